@@ -1,0 +1,1 @@
+"""Quadrature, norms, residues, Gramians and closed loops."""

@@ -1,0 +1,33 @@
+"""Compare two models that may be unstable."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._systems.dense import Dense
+
+_SHARED = 1e-7  # unstable parts this close, relative to their size, are the same
+
+
+def same_unstable_part(first: Dense, second: Dense, stable: Dense) -> bool:
+    """Whether two unstable parts have one transfer function, apart from their feedthroughs.
+
+    They are compared away from their poles, at each pole's scale and at the stable part's.
+    """
+    if not first.order + second.order:
+        return True
+    time = first.time
+    scales = abs(time.to_s(np.concatenate([first.poles, second.poles])))
+    slowest = abs(time.to_s(stable.poles)).min() if stable.order else scales.max()
+    slowest = (
+        max(
+            slowest,
+            1e-3 * abs(first.A - time.dc * np.eye(first.order)).max(initial=0) * (not stable.order),
+        )
+        or 1.0
+    )
+    radii = np.append(scales[scales > 1e-3 * slowest], slowest)
+    points = time.from_s(np.outer(radii, np.exp([1.9j, 2.6j])).ravel())
+    a, b = first(points) - first.D, second(points) - second.D
+    size = np.maximum(abs(a), abs(b)).max(axis=(1, 2))
+    return bool(np.all(abs(a - b).max(axis=(1, 2)) <= _SHARED * size))

@@ -1,0 +1,65 @@
+"""The poles of a large single loop in O(n²), as the zeros of 1 - sign P K."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base import EPS, Array
+from .._systems.dense import Dense
+from .._systems.forms import Modal
+
+_MAX_SWEEPS = 150
+_CHUNK = 32
+_SETTLED = 1e-8  # a root's last step, relative to its distance from the stability boundary
+
+
+def loop_poles(plant: Dense, controller: Dense, sign: int) -> Array | None:
+    """All closed-loop poles, by the Ehrlich-Aberth iteration on the partial fractions.
+
+    None unless the loop is SISO with modal forms, every root has settled, and the roots
+    pass two independent tests: they come in conjugate pairs and add up to the trace.
+    """
+    P, K = plant.form, controller.form
+    if plant.shape != (1, 1) or not (isinstance(P, Modal) and isinstance(K, Modal)):
+        return None
+    poles, n = np.concatenate([P.poles, K.poles]), plant.order
+    sums = np.zeros((len(poles), 3), complex)  # columns: P, sign K, and a plain sum
+    sums[:n, 0], sums[n:, 1], sums[:, 2] = P.residues.ravel(), sign * K.residues.ravel(), 1
+    Dp, Dk = plant.D.item(), sign * controller.D.item()
+    size = abs(poles - plant.time.dc)
+    noise = 100 * EPS * (abs(poles) + np.median(size))
+
+    scatter = np.exp(2j * np.pi * np.random.default_rng(0).random(len(poles)))
+    roots = poles + scatter * (1e-3 * abs(plant.time.margin(poles)) + 1e4 * noise)
+    moving = np.arange(len(poles))
+    with np.errstate(all="ignore"):
+        for _ in range(_MAX_SWEEPS):
+            steps = np.zeros(len(roots), complex)
+            for chunk in np.array_split(moving, len(moving) // _CHUNK + 1):
+                cauchy = 1 / (roots[chunk, None] - poles)
+                (p, k, total), (dp, dk, _) = (cauchy @ sums).T, (cauchy**2 @ sums).T
+                newton = total + (dp * (k + Dk) + (p + Dp) * dk) / (1 - (p + Dp) * (k + Dk))
+                apart = roots[chunk, None] - roots
+                apart[np.arange(len(chunk)), chunk] = np.inf
+                steps[chunk] = np.nan_to_num(1 / (newton - (1 / apart).sum(axis=1)))
+                roots[chunk] -= steps[chunk]
+            allowed = _SETTLED * abs(plant.time.margin(roots)) + noise
+            moving = np.flatnonzero(abs(steps) > allowed)
+            if not len(moving):
+                break
+        else:
+            return None
+    trace = poles.sum() + (sums[:, 0].sum() * Dk + sums[:, 1].sum() * Dp) / (1 - Dp * Dk)
+    if not abs(roots.sum() - trace) <= 10 * allowed.sum():
+        return None
+    return _paired(roots, 100 * allowed)
+
+
+def _paired(roots: Array, tolerance: Array) -> Array | None:
+    """The roots with exact conjugate symmetry, or None if they lack it."""
+    real = abs(roots.imag) <= tolerance
+    upper, lower = ~real & (roots.imag > 0), ~real & (roots.imag < 0)
+    distance = abs(roots[upper, None] - roots[lower].conj()).min(axis=1, initial=np.inf)
+    if upper.sum() != lower.sum() or np.any(distance > tolerance[upper]):
+        return None
+    return np.concatenate([roots[real].real, roots[upper], roots[upper].conj()])

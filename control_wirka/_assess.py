@@ -1,0 +1,223 @@
+"""The public norms and loop checks."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import control as ct
+import numpy as np
+
+from ._analysis.difference import same_unstable_part
+from ._arguments import Weighting, checked_loop, stable_loop, system_or_gain
+from ._base import blas_threads, warn
+from ._info import SURROGATE_VERDICT, LoopCheck
+from ._problem import Problem, dense_stand_in, pose
+from ._systems.convert import System, internal, time_of
+from ._systems.dense import Dense
+from ._systems.forms import equilibrate
+from ._systems.large import Large
+from ._systems.stability import split
+
+_SURROGATE_ERROR = 1e-6  # relative to the norm that is asked for
+_SURROGATE_SHARE = 1e-3  # relative to the error that is asked for
+
+
+def weighted_norm(
+    sys: System,
+    weight: Any = None,
+    *,
+    p: int | float | str = 2,
+    output_weight: Any = None,
+    band: tuple[float, float] | None = None,
+    plant: System | None = None,
+    sign: int = -1,
+    preserve: Literal["stability", "performance"] = "stability",
+) -> float:
+    """The H2 or H∞ norm of V G W.
+
+    Parameters
+    ----------
+    sys : StateSpace, TransferFunction or SparseSystem
+        G. A large one is measured on a surrogate.
+    weight : system, scalar or matrix, optional
+        W.
+    p : 2 or 'inf', default 2
+    output_weight, band, plant, sign, preserve
+        As in `wreduce`.
+
+    Returns
+    -------
+    float
+        Infinite if G is unstable, or for p=2 if a continuous V G W has feedthrough.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> import control_wirka as cw
+    >>> round(cw.weighted_norm(ct.tf(1, [1, 1]), ct.tf(1, [1, 1])), 6)
+    0.5
+    """
+    peak = _is_peak(p)
+    weighting = Weighting(weight, output_weight, band, plant, sign, preserve)
+    problem = pose(sys, weighting, lambda _: _SURROGATE_ERROR)
+    return np.inf if problem.kept.order else _distance(problem, -problem.kept, peak)
+
+
+def weighted_error(
+    sys: System,
+    reduced: System,
+    weight: Any = None,
+    *,
+    p: int | float | str = 2,
+    relative: bool = False,
+    output_weight: Any = None,
+    band: tuple[float, float] | None = None,
+    plant: System | None = None,
+    sign: int = -1,
+    preserve: Literal["stability", "performance"] = "stability",
+) -> float:
+    """The H2 or H∞ norm of V (G - Gr) W, accurate even where it is tiny.
+
+    Parameters
+    ----------
+    sys, reduced : StateSpace, TransferFunction or SparseSystem
+        G and Gr. A large one is measured on a surrogate.
+    weight : system, scalar or matrix, optional
+        W.
+    p : 2 or 'inf', default 2
+    relative : bool, default False
+        Divide by the same norm of the stable, strictly proper part of G.
+    output_weight, band, plant, sign, preserve
+        As in `wreduce`.
+
+    Returns
+    -------
+    float
+        Unstable parts that the models share cancel; any other makes the error infinite.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> import control_wirka as cw
+    >>> s = ct.tf("s")
+    >>> round(cw.weighted_error(1 / s + 1 / (s + 2), 1 / s), 6)
+    0.5
+    """
+    peak = _is_peak(p)
+    weighting = Weighting(weight, output_weight, band, plant, sign, preserve)
+    time = weighting.time(sys=sys, reduced=reduced)
+    if (sys.noutputs, sys.ninputs) != (reduced.noutputs, reduced.ninputs):
+        raise ValueError(
+            f"the sizes do not match: sys has {sys.ninputs} inputs and {sys.noutputs} outputs, "
+            f"reduced {reduced.ninputs} and {reduced.noutputs}."
+        )
+    stable, unstable = split(dense_stand_in(internal(reduced, "reduced", time), "reduced"))
+
+    def accuracy(problem: Problem) -> float:
+        return _SURROGATE_SHARE * problem.measure.relative(problem.measure.h2(stable))
+
+    problem = pose(sys, weighting, accuracy, reduced=reduced)
+    if not same_unstable_part(problem.kept, unstable, problem.stable):
+        return np.inf
+    error = _distance(problem, stable.with_feedthrough(unstable.D - problem.kept.D), peak)
+    if not relative:
+        return error
+    size = _distance(problem, Dense.gain(problem.stable.D, time), peak)
+    return error / size if size else (np.inf if error else 0.0)
+
+
+def _is_peak(p: Any) -> bool:
+    if np.ndim(p) or p not in (2, "inf", np.inf):
+        raise ValueError(f"p must be 2 or 'inf', not {p!r}.")
+    return bool(p != 2)
+
+
+def _distance(problem: Problem, other: Dense, peak: bool) -> float:
+    with blas_threads(problem.size):
+        return problem.measure.hinf(other) if peak else problem.measure.h2(other)
+
+
+def check_loop(
+    plant: System, reduced: System, controller: System | None = None, *, sign: int = -1
+) -> LoopCheck:
+    """Judge a controller in ``control.feedback(plant, reduced, sign)``, however it was made.
+
+    Parameters
+    ----------
+    plant : StateSpace, TransferFunction or SparseSystem
+    reduced : system, scalar or matrix
+        The controller to judge.
+    controller : system, optional
+        The full controller, which must stabilise the plant. It adds the certificate and the
+        closed-loop error.
+    sign : -1 or 1, default -1
+
+    Returns
+    -------
+    LoopCheck
+
+    Warns
+    -----
+    ReductionWarning
+        If the verdict is reached on a surrogate of a large model.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> import control_wirka as cw
+    >>> P, K = cw.examples.four_disk(noise=1000)
+    >>> cw.check_loop(P, ct.balred(K, 3), K).stable
+    False
+    """
+    given = {"plant": plant, "reduced": reduced, "controller": controller}
+    dense, exact = _loop_parts(
+        {k: v for k, v in given.items() if k != "controller" or v is not None}, sign
+    )
+    with blas_threads(max(part.order for part in dense)):
+        full = None if controller is None else stable_loop(dense[0], dense[2], sign)
+        check = LoopCheck(checked_loop(dense[0], dense[1], sign), full, exact)
+    if not exact:
+        warn(SURROGATE_VERDICT)
+    return check
+
+
+def loop_weight(plant: System, controller: System, *, sign: int = -1) -> ct.StateSpace:
+    """The weight of a controller in its loop, W = (I - sign P K)⁻¹ P.
+
+    Parameters
+    ----------
+    plant, controller : StateSpace, TransferFunction or SparseSystem
+        P, and a controller K that stabilises it.
+    sign : -1 or 1, default -1
+
+    Returns
+    -------
+    control.StateSpace
+
+    Warns
+    -----
+    ReductionWarning
+        If a surrogate stands in for a large model.
+
+    Examples
+    --------
+    >>> import control_wirka as cw
+    >>> cw.loop_weight(*cw.examples.four_disk()).nstates
+    16
+    """
+    (P, K), exact = _loop_parts({"plant": plant, "controller": controller}, sign)
+    with blas_threads(max(P.order, K.order)):
+        W = stable_loop(P, K, sign).closed
+    if not exact:
+        warn("the loop's weight is that of a surrogate of the large plant or controller.")
+    return ct.ss(*equilibrate(W.A, W.B, W.C), W.D, W.time.dt, remove_useless_states=False)
+
+
+def _loop_parts(given: dict[str, Any], sign: int) -> tuple[list[Dense], bool]:
+    """Dense models on one time base, and whether none of them is a surrogate."""
+    time_of(given["plant"], "plant")
+    systems = {name: sys for name, sys in given.items() if isinstance(sys, System)}
+    time = Weighting(plant=systems.pop("plant"), sign=sign).time(**systems)
+    parts = {name: system_or_gain(sys, name, time) for name, sys in given.items()}
+    exact = not any(isinstance(part, Large) for part in parts.values())
+    return [dense_stand_in(part, name) for name, part in parts.items()], exact

@@ -1,0 +1,1 @@
+"""Rational Krylov bases, dominant poles and surrogates of large models."""

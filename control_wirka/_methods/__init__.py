@@ -1,0 +1,1 @@
+"""One file per method, each from a Problem and an order to a small model."""

@@ -1,0 +1,164 @@
+"""What IRKA and W-IRKA share: dominant shifts, mirroring, and when to stop."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from itertools import cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .._analysis.laurent import principal_parts
+from .._analysis.measure import Measure
+from .._base import Array, blas_threads
+from .._krylov.basis import Shift, krylov_bases
+from .._krylov.dominant import Mode, dominant_pole_search, ranked_modes
+from .._problem import Problem
+from .._systems.dense import Dense
+from .._systems.pencil import Pencil
+from .._systems.stability import is_stable
+from .base import Method, Options, Outcome, dc_gain, with_dc_gain
+
+_TOL, _MAXITER = 1e-6, 100
+_FINALISTS = 4  # iterates whose error is integrated accurately when the iteration cycles
+_FACTORISATIONS_PER_POLE = 2  # after which the dominant poles found so far will do
+
+
+class Mirrored(NamedTuple):
+    """A model's mirrored poles as right and left shifts, and the poles themselves."""
+
+    right: list[Shift]
+    left: list[Shift]
+    poles: Array
+
+
+class Iterate(NamedTuple):
+    model: Dense
+    shifts: list[Shift]
+    mirrored: Mirrored
+
+
+class Iteration(Method):
+    """A fixed-point iteration on the shifts."""
+
+    def __init__(self, problem: Problem, options: Options, on_surrogate: bool = False) -> None:
+        super().__init__(problem, options)
+        # Unstable poles are split off the surrogate; the sparse model would still have them.
+        self._large = None if on_surrogate or problem.kept.order else problem.large
+        self.pencil: Pencil = self._large or problem.stable.form
+        self._modes: dict[int, list[Mode]] = {}
+
+    @abstractmethod
+    def measure(self) -> Measure:
+        """The norm in which iterates are compared."""
+
+    def modes(self, count: int) -> list[Mode]:
+        """At least `count` dominant poles of the model, if it has so many."""
+        sys, count = self.problem.stable, count if self._large else 0
+        if count not in self._modes:
+            parts = []
+            if self._large:
+                effort = _FACTORISATIONS_PER_POLE * count
+                parts = dominant_pole_search(self._large, count, self.options.workers, effort)[0]
+            self._modes[count] = ranked_modes(parts or principal_parts(sys), sys.time)
+        return self._modes[count]
+
+    def bases(self, right: Sequence[Shift], left: Sequence[Shift]) -> tuple[Array, Array]:
+        return krylov_bases(self.pencil, right, left, self.options.workers)
+
+    def shifts(self, modes: Sequence[Mode]) -> tuple[list[Shift], list[Shift]]:
+        """Right and left shifts at the mirror images of the poles; an unstable pole stays."""
+        time = self.problem.time
+        s = time.to_s([mode.pole for mode in modes])
+        points = time.from_s(abs(s.real) - 1j * s.imag)
+        points = np.where([bool(mode.pole.imag) for mode in modes], points, points.real)
+        return (
+            [Shift(point, mode.input) for point, mode in zip(points, modes)],
+            [Shift(point, mode.output) for point, mode in zip(points, modes)],
+        )
+
+    def mirror(self, model: Dense) -> Mirrored:
+        if model.shape == (1, 1):
+            poles = np.linalg.eigvals(model.A).astype(complex)
+            outputs = inputs = np.ones((model.order, 1))
+        else:
+            poles, X = np.linalg.eig(model.A)
+            outputs, inputs = (model.C @ X).T, np.linalg.pinv(X) @ model.B
+        modes = [Mode(p, 0, c, b) for p, c, b in zip(poles + 0j, outputs, inputs) if p.imag >= 0]
+        return Mirrored(*self.shifts(modes), poles)
+
+    def fill(self, modes: Sequence[Mode], places: int) -> list[Mode]:
+        """The first modes, repeated if need be; a real pole stands in for a pair that is cut."""
+        chosen, time = [], self.problem.time
+        for mode in cycle(modes):
+            if places <= 0:
+                break
+            if mode.pole.imag and places == 1:
+                pole = complex(time.from_s(-abs(time.to_s(mode.pole))).real)
+                mode = Mode(pole, mode.size, _real(mode.output), _real(mode.input))
+            chosen.append(mode)
+            places -= states(mode)
+        return chosen
+
+    def dc_shifts(self, order: int) -> list[Shift]:
+        """Left shifts at zero frequency, in the directions of the DC gain, under match_dc."""
+        if not self.options.match_dc:
+            return []
+        U = np.linalg.svd(dc_gain(self.problem.stable), full_matrices=False)[0]
+        return [Shift(complex(self.problem.time.dc), direction) for direction in U.T[:order]]
+
+    def run(self, iterates: Iterator[Iterate], **shown: int) -> Outcome:
+        """Iterate until the shifts settle. If they do not, keep the best stable iterate."""
+        tol, maxiter = self.options.tol or _TOL, self.options.maxiter or _MAXITER
+        seen: list[Iterate] = []
+        history: list[float] = []
+        reason = f"the shifts still moved after maxiter={maxiter} iterations"
+        with blas_threads():
+            try:
+                for iterate in islice(iterates, maxiter):
+                    seen.append(iterate)
+                    history.append(self._change(iterate.shifts, iterate.mirrored.right))
+                    self.options.progress(f"iteration {len(seen)}, change {history[-1]:.0e}")
+                    if history[-1] <= tol:
+                        reason = "the shifts settled on an unstable model"
+                        break
+            except np.linalg.LinAlgError:
+                if not seen:
+                    raise
+                reason = "the projection became singular"
+            converged = history[-1] <= tol and is_stable(seen[-1].model)
+            best = seen[-1] if converged else self._best(seen)
+        model, points = best.model, np.array([shift.point for shift in best.shifts])
+        if self.options.match_dc:
+            model = with_dc_gain(model, dc_gain(self.problem.stable))
+        return Outcome(
+            model,
+            "the shifts settled" if converged else reason,
+            converged,
+            len(seen),
+            shifts=np.sort_complex(np.concatenate([points, points[points.imag != 0].conj()])),
+            history=tuple(history),
+            **shown,  # type: ignore[arg-type]
+        )
+
+    def _change(self, old: list[Shift], new: list[Shift]) -> float:
+        """The largest relative distance from a shift of either set to the other set."""
+        a, b = (self.problem.time.to_s([shift.point for shift in shifts]) for shifts in (old, new))
+        distance = abs(a[:, None] - b) / np.maximum(abs(a[:, None]) + abs(b), 1e-300) * 2
+        return float(max(distance.min(axis=0).max(), distance.min(axis=1).max()))
+
+    def _best(self, seen: list[Iterate]) -> Iterate:
+        measure, time = self.measure(), self.problem.time
+        stable = [it for it in seen if time.margin(it.mirrored.poles).min() > 0]
+        stable.sort(key=lambda it: measure.coarse.norm(measure.error(measure.coarse, it.model)))
+        finalists = [it for it in stable[:_FINALISTS] if is_stable(it.model)]
+        return min(finalists, key=lambda it: measure.h2(it.model), default=seen[-1])
+
+
+def states(mode: Mode) -> int:
+    return 2 if mode.pole.imag else 1
+
+
+def _real(direction: Array) -> Array:
+    return (direction * direction[abs(direction).argmax()].conj()).real

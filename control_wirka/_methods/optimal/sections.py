@@ -1,0 +1,243 @@
+"""A reduced model as a sum of second-order sections with positive coefficients.
+
+Every such model is stable, and a complex pair can turn into two real poles. Section k is
+
+    c(s) b(s)ᵀ / (s² + a s + b) - c₁ b₁ᵀ,    b(s) = b₀ + s b₁,  c(s) = c₀ + s c₁,
+
+which is Σ cᵢ bⱼᵀ fᵢ₊ⱼ with f = (1, s, -a s - b) / (s² + a s + b). Its residues have rank one.
+In a model of odd order the last section is c₀ b₀ᵀ / (s + b). The parameters of a section are
+log a, log b and, with several inputs, b₀ and b₁.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+
+from ..._base import Array
+
+_DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
+_AT_BOUND = 1e-9
+
+
+class Bounds(NamedTuple):
+    """Poles keep the distance `slow` from the axis, and their magnitude below `fast`."""
+
+    slow: float
+    fast: float
+
+    def clip(self, a: Array, b: Array) -> tuple[Array, Array]:
+        b = np.clip(b, self.slow**2, self.fast**2)
+        return np.clip(a, 2 * self.slow, self.most_damping(b)), b
+
+    def most_damping(self, b: Array) -> Array:
+        """The value of a at which a real pole meets a bound."""
+        return np.minimum(b / self.slow + self.slow, b / self.fast + self.fast)
+
+
+class Modes(NamedTuple):
+    """Real and upper poles; the residues are the outer products of `outputs` and `inputs`."""
+
+    poles: Array
+    outputs: Array
+    inputs: Array
+
+    def select(self, chosen: Array) -> Modes:
+        return Modes(*(part[chosen] for part in self))
+
+    def joined(self, other: Modes) -> Modes:
+        return Modes(*(np.concatenate(parts) for parts in zip(self, other)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sections:
+    a: Array
+    b: Array
+    B: Array  # (section, 2, input)
+    C: Array  # (section, 2, output)
+    odd: bool
+    bounds: Bounds
+
+    @classmethod
+    def from_modes(cls, modes: Modes, bounds: Bounds) -> Sections:
+        """Group poles into sections, the closest real ones together so that they can merge."""
+        poles, outputs, inputs = modes
+        margin = np.clip(abs(poles.real), bounds.slow, bounds.fast)
+        poles = -margin + 1j * np.where(poles.imag, np.maximum(poles.imag, _DISTINCT * margin), 0)
+        inputs = np.where(inputs.any(axis=1, keepdims=True), inputs, 1)
+        pivot = np.take_along_axis(inputs, abs(inputs).argmax(axis=1)[:, None], 1)
+        inputs, outputs = inputs / pivot, outputs * pivot
+
+        upper = np.flatnonzero(poles.imag)
+        slower, faster, single = _pair_up(np.flatnonzero(poles.imag == 0), margin)
+        first, second = np.concatenate([upper, slower]), np.concatenate([upper, faster])
+        x, y = poles[first], poles[second].conj()
+        y = np.where(y.imag, y, np.minimum(y.real, x.real * (1 + _DISTINCT)))
+        sign = np.where(y.imag, 1, np.copysign(1, np.sum(inputs[first] * inputs[second], 1).real))
+        gap, sign = (x - y)[:, None], sign[:, None]
+
+        def line(at_x: Array, at_y: Array, at_single: Array) -> Array:
+            slope = (at_x - at_y) / gap
+            pairs = np.stack([at_x - x[:, None] * slope, slope], axis=1)
+            return np.concatenate([pairs, np.stack([at_single, 0 * at_single], axis=1)]).real
+
+        B = line(inputs[first], sign * inputs[second].conj(), inputs[single])
+        C = line(gap * outputs[first], -gap * sign * outputs[second].conj(), outputs[single])
+        a, b = bounds.clip(-(x + y).real, (x * y).real)
+        a, b = np.append(a, np.ones(len(single))), np.append(b, margin[single])
+        return cls(a, b, B, C, bool(len(single)), bounds)
+
+    @property
+    def pairs(self) -> int:
+        return len(self.a) - self.odd
+
+    @property
+    def order(self) -> int:
+        return 2 * len(self.a) - self.odd
+
+    @cached_property
+    def modes(self) -> Modes:
+        k = np.arange(self.pairs)
+        a, b = self.a[k], self.b[k]
+        root = np.sqrt(a * a - 4 * b + 0j)
+        root = np.where(abs(root) < _DISTINCT * a, _DISTINCT * a, root)
+        real = root.imag == 0
+        fast = -(a + root.conj()) / 2
+        poles = np.concatenate([fast, b[real] / fast[real], -self.b[self.pairs :]])
+        slope = np.concatenate([-root.conj(), root[real], np.ones(int(self.odd))])
+        k = np.concatenate([k, k[real], np.arange(self.pairs, len(self.a))])
+        outputs, inputs = (M[k, 0] + poles[:, None] * M[k, 1] for M in (self.C, self.B))
+        return Modes(poles, outputs / slope[:, None], inputs)
+
+    def realisation(self) -> tuple[Array, Array, Array]:
+        """A, B and C."""
+        first = 2 * np.arange(self.pairs)
+        A, omega = np.zeros((self.order,) * 2), np.sqrt(self.b[: self.pairs])
+        A[first, first + 1], A[first + 1, first] = omega, -omega
+        A[first + 1, first + 1] = -self.a[: self.pairs]
+        scale = np.sqrt(self.b)[:, None]
+        B = np.stack([scale * self.B[:, 1], self.B[:, 0] - self.a[:, None] * self.B[:, 1]], axis=1)
+        C = np.stack([self.C[:, 0] / scale, self.C[:, 1]], axis=1)
+        if self.odd:
+            A[-1, -1], B[-1, 0], C[-1, 0] = -self.b[-1], self.B[-1, 0], self.C[-1, 0]
+        B, C = (M.reshape(2 * len(M), -1)[: self.order] for M in (B, C))
+        return A, B, C.T
+
+    def reciprocals(self, s: Array) -> Array:
+        """One over each denominator, as (section, node)."""
+        d = (s + self.a[:, None]) * s
+        d[self.pairs :] = s
+        d += self.b[:, None]
+        return np.reciprocal(d, out=d)
+
+    def states(self, s: Array, reciprocals: Array, vectors: Array) -> Array:
+        """Σⱼ fᵢ₊ⱼ vectors[j], as (section, i, channel, node), from `weighted` vectors."""
+        x = np.empty((len(self.a), 2, vectors.shape[2], len(s)), complex)
+        np.multiply(vectors[:, 0], reciprocals[:, None], out=x[:, 0])
+        if vectors.shape[1] == 1:
+            np.multiply(x[:, 0], s, out=x[:, 1])
+            return x
+        slope = vectors[:, 1] * reciprocals[:, None]
+        x[:, 0] += slope * s
+        x[:, 1] = vectors[:, 0] * reciprocals[:, None] * s
+        x[:, 1] -= slope * (self.a[:, None, None] * s + self.b[:, None, None])
+        return x
+
+    def inputs_through(self, right: Array) -> Array:
+        """bⱼᵀ right, as (section, j, channel, node). With one input, b₀ = 1 and b₁ = 0."""
+        return right[None] if len(right) == 1 else np.tensordot(self.B, right, 1)
+
+    def outputs_through(self, left: Array | None) -> Array:
+        """left cᵢ, as (section, i, channel, node)."""
+        return self.C[..., None] if left is None else np.tensordot(self.C, left, (2, 1))
+
+    def derivatives(self, s: Array, reciprocals: Array, left: Array | None, right: Array) -> Array:
+        """Of left · model · right by the parameters, as (section, parameter, row, column, node)."""
+        c, b = self.outputs_through(left), self.inputs_through(right)
+        m, width = len(right), self.width
+        J = np.empty((len(self.a), width, c.shape[2], right.shape[1], len(s)), complex)
+        c_at_s = (c[:, 0] + s * c[:, 1]) * (reciprocals * reciprocals)[:, None]
+        b_at_s = b[:, 0] if m == 1 else b[:, 0] + s * b[:, 1]
+        np.multiply(c_at_s[:, :, None], b_at_s[:, None], out=J[:, 1])
+        np.multiply(J[:, 1], s, out=J[:, 0])
+        J[:, 0] *= -self.a[:, None, None, None]
+        J[:, 1] *= -self.b[:, None, None, None]
+        if m > 1:
+            y = self.states(s, reciprocals, c)
+            for j in (0, 1):
+                np.multiply(
+                    y[:, j, None, :, None], right[:, None], out=J[:, 2 + j * m : 2 + j * m + m]
+                )
+        return J
+
+    @property
+    def width(self) -> int:
+        """Parameters per section."""
+        m = self.B.shape[2]
+        return 2 if m == 1 else 2 + 2 * m
+
+    def moved(self, step: Array) -> Sections:
+        step = step.reshape(len(self.a), self.width)
+        a, b = self.a * np.exp(step[:, 0]), self.b * np.exp(step[:, 1])
+        k, bounds = self.pairs, self.bounds
+        a[:k], b[:k] = bounds.clip(a[:k], b[:k])
+        b[k:] = np.clip(b[k:], *bounds)
+        B = self.B + step[:, 2:].reshape(self.B.shape) if self.width > 2 else self.B
+        return replace(self, a=a, b=b, B=B)
+
+    def free_directions(self, gradient: Array, input_scale: Array) -> tuple[Array, bool]:
+        """Columns that span the useful steps, each about as long as the model stays linear.
+
+        Left out are steps through a bound that the gradient presses on (the flag says if there
+        is one), and changes of b(s) that c(s) can undo.
+        """
+        (slow, fast), a, b = self.bounds, self.a, self.b
+        da, db = -gradient.reshape(len(a), self.width)[:, :2].T
+        single = np.arange(len(a)) >= self.pairs
+        top = self.bounds.most_damping(b)
+        on_top = ~single & (a >= top * (1 - _AT_BOUND)) & (da > 0)
+        a_held = on_top | ~single & (a <= 2 * slow * (1 + _AT_BOUND)) & (da < 0)
+        slide = np.where(on_top, b / np.where(b < slow * fast, slow, fast) / top, 0)
+        db, magnitude = db + slide * da, np.where(single, b, np.sqrt(b))
+        b_held = np.where(
+            db > 0, magnitude * (1 + _AT_BOUND) >= fast, magnitude <= slow * (1 + _AT_BOUND)
+        )
+
+        blocks = np.zeros((len(a), self.width, self.width))
+        blocks[:, 0, 0] = ~(a_held | single)
+        blocks[:, 1, 1] = ~b_held * np.where(single, 1, np.minimum(1, a / magnitude))
+        blocks[:, 0, 1] = slide * blocks[:, 1, 1]
+        if self.width > 2:
+            for k, block in enumerate(blocks):
+                turns = self._turns(k, input_scale)
+                block[2 : 2 + len(turns), 2 : 2 + turns.shape[1]] = turns
+        directions = np.zeros((len(a), self.width) * 2)
+        directions[np.arange(len(a)), :, np.arange(len(a))] = blocks
+        directions = directions.reshape(gradient.size, gradient.size)
+        return directions[:, directions.any(axis=0)], bool(np.any(a_held | b_held))
+
+    def _turns(self, k: int, input_scale: Array) -> Array:
+        """The changes of (b₀, b₁) that are not multiples of b(s) modulo the denominator."""
+        (b0, b1), a, b = self.B[k], self.a[k], self.b[k]
+        if k < self.pairs:
+            scale = np.concatenate([input_scale, input_scale / max(a, np.sqrt(b))])
+            idle = np.array([[*b0, *b1], [*(-b * b1), *(b0 - a * b1)]]) / scale
+        else:
+            scale, idle = input_scale, b0[None] / input_scale
+        others = la.qr(idle.T, check_finite=False)[0][:, len(idle) :]
+        return scale[:, None] * others * np.linalg.norm(idle[0]) / 2
+
+
+def _pair_up(real: Array, margin: Array) -> tuple[Array, Array, Array]:
+    """Pair the real poles, the nearest first: the slower of each pair, the faster, and the rest."""
+    left = list(real[np.argsort(margin[real])])
+    pairs = []
+    while len(left) > 1:
+        k = int(np.argmin(np.diff(np.log(margin[left]))))
+        pairs.append((left.pop(k), left.pop(k)))
+    slower, faster = np.array(pairs, int).reshape(-1, 2).T
+    return slower, faster, np.array(left, int)

@@ -1,0 +1,74 @@
+"""W-IRKA, Algorithm 1 of the paper: the left basis is fixed, the right shifts follow the poles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._analysis.laurent import SCATTERED, singularities
+from .._analysis.measure import Measure
+from .._base import Array
+from .._krylov.basis import Shift, project
+from .._krylov.dominant import Mode, ranked_modes
+from .base import Outcome
+from .iteration import Iterate, Iteration, states
+
+
+class Wirka(Iteration):
+    def measure(self) -> Measure:
+        return self.problem.measure
+
+    def reduce(self, order: int, nu: int | None = None) -> Outcome:
+        at_dc = self.dc_shifts(order)
+        places = order - len(at_dc)
+        nu = next(k for k in (nu, self.options.nu, self._nu(order)) if k is not None)
+        nu = max(min(nu, places), places - sum(map(states, self._weight_modes)))
+        modes = self.fill(self.modes(order), nu) + self.fill(self._weight_modes, places - nu)
+        right, left = self.shifts(modes)
+        right += self.shifts(self.fill(self.modes(order), len(at_dc)))[0]
+        return self.run(self._iterates(right, at_dc + left), nu=nu)
+
+    def _iterates(self, right: list[Shift], left: list[Shift]) -> Iterator[Iterate]:
+        V, W = self.bases(right, left)
+        while True:
+            model = project(self.pencil, W, V)
+            mirrored = self.mirror(model)
+            yield Iterate(model, right, mirrored)
+            right = mirrored.right
+            V, _ = self.bases(right, [])
+
+    def _nu(self, order: int) -> int:
+        """The number of poles before the steepest drop in the model's residues."""
+        modes = self.modes(order)
+        counts = np.cumsum([states(mode) for mode in modes])
+        drops = [a.size / b.size for a, b, k in zip(modes, modes[1:], counts) if k <= order / 2]
+        return int(counts[np.argmax(drops)]) if drops else 0
+
+    @cached_property
+    def _weight_modes(self) -> list[Mode]:
+        """The poles of both weights by normalised residue, with directions for the model.
+
+        A residue gives the direction on the weight's side; the model's response at the
+        mirrored pole carries it to the other.
+        """
+        sys, time, modes = self.problem.stable, self.problem.time, []
+        for weight, on_output in ((self.problem.right, False), (self.problem.left, True)):
+            found = ranked_modes(singularities(weight, weight.poles, time, SCATTERED), time)
+            responses = sys(time.from_s(-time.to_s([mode.pole for mode in found])))
+            for mode, G in zip(found, responses):
+                G, direction = (G.T, mode.input) if on_output else (G, mode.output)
+                near, far = _directions(G if mode.pole.imag else G.real, direction.conj())
+                output, input = (near, far) if on_output else (far, near)
+                modes.append(Mode(mode.pole, mode.size / found[0].size, output, input))
+        return sorted(modes, key=lambda mode: -mode.size)
+
+
+def _directions(G: Array, direction: Array) -> tuple[Array, Array]:
+    """An input direction of G, its strongest if the weight has no preference, and the output."""
+    if G.shape == (1, 1):
+        return np.ones(1), np.ones(1)
+    if len(direction) != G.shape[1] or not (G @ direction).any():
+        direction = np.linalg.svd(G)[2][0].conj()
+    return direction, (G @ direction).conj()

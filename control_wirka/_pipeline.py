@@ -1,0 +1,224 @@
+"""From a Problem, a method and an order to a verified result, with what it must warn of."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._base import MAX_ORDER, blas_threads, format_poles, positive_number, whole_number
+from ._info import LoopCheck, ReductionInfo
+from ._methods.base import Method, Options, Outcome
+from ._methods.fwbt import Fwbt
+from ._methods.irka import Irka
+from ._methods.optimal import Optimal
+from ._methods.wirka import Wirka
+from ._problem import Problem
+from ._systems.convert import System, state_space
+from ._systems.dense import Dense
+from ._systems.stability import is_stable
+
+METHODS: dict[str, Callable[[Problem, Options], Method]] = {
+    "auto": Optimal, "wirka": Wirka, "fwbt": Fwbt, "irka": Irka,
+}  # fmt: skip
+# The methods that each option applies to.
+SCOPE = {
+    "max_pole": ("auto",),
+    "nu": ("wirka",),
+    "tol": ("auto", "wirka", "irka"),
+    "maxiter": ("auto", "wirka", "irka"),
+}
+# A surrogate's error, relative to the error that truncation leaves.
+_SURROGATE_SHARE = 1e-2
+
+
+class Result(NamedTuple):
+    info: ReductionInfo
+    warnings: list[str]
+
+
+def checked_orders(orders: Any) -> list[int]:
+    if isinstance(orders, np.ndarray):
+        orders = orders.tolist()
+    if isinstance(orders, str | numbers.Number) or not isinstance(orders, Iterable):
+        orders = [orders]
+    checked = []
+    for order in orders:
+        checked.append(whole_number(order, "an order"))
+        if order > MAX_ORDER:
+            raise ValueError(
+                f"order {order} is above the limit of {MAX_ORDER}. Ask for fewer states."
+            )
+    if not checked:
+        raise ValueError("orders is empty: ask for at least one order.")
+    return checked
+
+
+def checked_options(methods: list[str], given: dict[str, Any], **rest: Any) -> Options:
+    """Options from the keywords in SCOPE, each of which some method must use, and the rest."""
+    for name, value in given.items():
+        if value is None:
+            continue
+        if not set(methods) & set(SCOPE[name]):
+            raise ValueError(
+                f"{name} applies only to method {' or '.join(map(repr, SCOPE[name]))}, "
+                f"not to {', '.join(map(repr, methods))}."
+            )
+        if name in ("nu", "maxiter"):
+            rest[name] = whole_number(value, name, least=int(name == "maxiter"))
+        else:
+            rest[name] = positive_number(value, name)
+    if not isinstance(rest["match_dc"], bool | np.bool_):
+        raise TypeError(f"match_dc must be True or False, not {rest['match_dc']!r}.")
+    return Options(**rest)
+
+
+def accuracy_for(order: int) -> Callable[[Problem], float]:
+    """The accuracy that a surrogate needs in order to be reduced to this order."""
+
+    def accuracy(problem: Problem) -> float:
+        states = max(0, order - problem.kept.order)
+        error = problem.measure.relative(problem.error(problem.balanced.truncated(states)))
+        if np.isinf(error):  # two-sided truncation can be unstable
+            sigma = problem.balanced.singular_values
+            error = sigma[min(states, len(sigma) - 1)] / sigma[0]
+        return _SURROGATE_SHARE * error
+
+    return accuracy
+
+
+def accuracy_within(rtol: float) -> Callable[[Problem], float]:
+    return lambda _: _SURROGATE_SHARE * rtol
+
+
+class Pipeline:
+    """One method on one problem. Orders count the kept poles too."""
+
+    def __init__(
+        self, problem: Problem, method: str, options: Options, like: System, name: str | None
+    ) -> None:
+        self.problem, self._method, self._options = problem, method, options
+        self._solver = METHODS[method](problem, options)
+        self._like, self._name = like, name
+        self._results: dict[int, Result] = {}
+        self._dc_states = problem.least_states(options.match_dc and method != "fwbt")
+        if options.max_pole is not None and method == "auto":
+            self._check_max_pole(options.max_pole)
+
+    def check_order(self, order: int) -> None:
+        kept, nu = self.problem.kept, self._options.nu
+        least = kept.order + self._dc_states
+        if order < kept.order:
+            raise ValueError(
+                f"order {order} is too low: the model has {kept.order} unstable or boundary "
+                f"pole{'s' * (kept.order > 1)} ({format_poles(kept.poles)}), which are kept. "
+                f"Ask for {least} or more."
+            )
+        if order < least:
+            raise ValueError(
+                f"order {order} is too low for match_dc: the DC gain takes {self._dc_states} stable "
+                f"states. Ask for {least} or more, or use method='fwbt', which changes the feedthrough."
+            )
+        if self._method == "wirka" and nu is not None and nu > order - kept.order:
+            raise ValueError(
+                f"nu={nu} exceeds the {order - kept.order} stable states of order {order}."
+            )
+
+    def at(self, order: int) -> Result:
+        if order not in self._results:
+            self.check_order(order)
+            with blas_threads(self.problem.size):
+                self._results[order] = self._verified(order, self._solve(order))
+        return self._results[order]
+
+    def within(self, rtol: float) -> Result:
+        """The lowest order that is accurate enough and keeps the loop."""
+        problem, kept = self.problem, self.problem.kept.order
+        least = max(self._dc_states, (self._method == "wirka" and self._options.nu) or 0)
+        if rtol < 1 and problem.minimal_within(1) is None:
+            least = max(least, self._solver.first_order_within(rtol * problem.measure.norm))
+        for order in self._orders_from(kept + least):
+            result = self.at(order)
+            if result.info.relative_error <= rtol and _keeps_loop(result.info):
+                return result
+        missed = (
+            f"no order up to {order} meets rtol={rtol:g}; this one has a relative error of "
+            f"{result.info.relative_error:.3g}. Raise rtol, or relax the other options."
+        )
+        return Result(result.info, [*result.warnings, missed])
+
+    def advice(self, info: ReductionInfo) -> str:
+        """What to try after a loop was lost."""
+        if self._method != "auto":
+            return "Try method='auto', which keeps the loop, or a higher order."
+        for order in self._orders_from(info.order + 1):
+            if _keeps_loop(self.at(order).info):
+                return f"The nearest order that keeps the loop is {order}."
+        return "No higher order keeps it either: relax max_pole or match_dc."
+
+    def _orders_from(self, first: int) -> Iterable[int]:
+        """Upwards, as far as the minimal order."""
+        for order in range(first, max(first, MAX_ORDER) + 1):
+            yield order
+            if self.problem.minimal_within(order - self.problem.kept.order) is not None:
+                return
+
+    def _check_max_pole(self, limit: float) -> None:
+        if self.problem.time.discrete:
+            raise ValueError(
+                "max_pole is for continuous models that are yet to be sampled, "
+                "but this one is in discrete time. Leave it out."
+            )
+        poles = self.problem.kept.poles
+        if np.any(abs(poles) > limit):
+            raise ValueError(
+                f"max_pole={limit:g} is below the unstable poles ({format_poles(poles)}), "
+                f"which are kept. Raise it to {abs(poles).max():.4g} or more."
+            )
+
+    def _solve(self, order: int) -> Outcome:
+        problem, states = self.problem, order - self.problem.kept.order
+        minimal = problem.minimal_within(states)
+        if minimal is not None:
+            limit = self._options.max_pole if self._method == "auto" else None
+            if limit is None or np.all(abs(minimal.poles) <= limit):
+                return Outcome(minimal, "the model is minimal at this order")
+            states = minimal.order
+        if not states and self._method != "fwbt":
+            return Outcome(Dense.gain(problem.stable.D, problem.time), "no stable state is left")
+        try:
+            return self._solver.reduce(states)
+        except np.linalg.LinAlgError as error:
+            raise ValueError(
+                f"method={self._method!r} broke down at order {order}: its equations are singular "
+                "there. Try another order or another method."
+            ) from error
+
+    def _verified(self, order: int, outcome: Outcome) -> Result:
+        problem, part = self.problem, outcome.model
+        loop = problem.loop and LoopCheck(problem.loop_with(part), problem.loop, problem.loop_exact)
+        model = state_space(problem.whole(part), self._like, self._name)
+        info = ReductionInfo(
+            model, self._method, model.nstates, outcome.converged, outcome.reason, outcome.iterations,
+            is_stable(part), problem.exact, loop, outcome.shifts, outcome.nu, outcome.singular_values,
+            tuple(map(float, outcome.history)), problem, part,
+        )  # fmt: skip
+        at, warnings = f"method={self._method!r} at order {order}", []
+        if info.order < order:
+            warnings.append(
+                f"order {order} was asked for, but the result has {info.order} states: {outcome.shortfall}."
+            )
+        if not info.converged:
+            other = "" if self._method == "auto" else ", or use method='auto'"
+            warnings.append(f"{at} did not converge: {info.reason}. Raise maxiter or tol{other}.")
+        if not info.stable:
+            warnings.append(
+                f"{at} made unstable poles from stable ones. Try another order, or method='auto'."
+            )
+        return Result(info, warnings)
+
+
+def _keeps_loop(info: ReductionInfo) -> bool:
+    return info.loop is None or info.loop.stable

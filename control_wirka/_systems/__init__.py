@@ -1,0 +1,1 @@
+"""Dense and sparse models behind one small interface; conversion; files."""

@@ -1,0 +1,114 @@
+"""From the systems that users hand in to the library's own, and back."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._base import SMALL_STATES
+from .checks import dense_size, real_array
+from .dense import Dense
+from .forms import equilibrate
+from .large import HigherIndex, Large
+from .sparse import SparseSystem, densify
+from .time import Time
+from .transfer import fractions, realise
+
+System = ct.StateSpace | ct.TransferFunction | SparseSystem
+
+# A model of higher index is decomposed as a dense one up to this size.
+_DENSE_FALLBACK = 3_000
+
+
+def time_of(sys: Any, name: str) -> Time:
+    """The time base of a system, whose type this checks."""
+    if not isinstance(sys, ct.StateSpace | ct.TransferFunction | SparseSystem):
+        raise TypeError(
+            f"{name} must be a StateSpace, TransferFunction or SparseSystem, "
+            f"not {type(sys).__name__}."
+        )
+    return Time(sys.dt)
+
+
+def internal(sys: System, name: str, time: Time | None = None) -> Dense | Large:
+    """A checked copy of a system: dense, unless it is sparse and large."""
+    time = time or time_of(sys, name)
+    if not (sys.ninputs and sys.noutputs):
+        raise ValueError(f"{name} has no inputs or no outputs.")
+    if isinstance(sys, SparseSystem):
+        return _from_sparse(sys, time)
+    if isinstance(sys, ct.TransferFunction):
+        return _from_transfer_function(sys, name, time)
+    dense_size(sys.nstates, name)
+    A, B, C, D = (real_array(getattr(sys, part), f"{part} of {name}") for part in "ABCD")
+    return Dense(A, B, C, D, time)
+
+
+def as_dense(sys: System, name: str, time: Time | None = None) -> Dense:
+    """A checked copy of a system that must be small enough for dense work."""
+    model = internal(sys, name, time)
+    if isinstance(model, Large):
+        raise ValueError(
+            f"{name} is a large SparseSystem, and this needs a dense model. "
+            "Reduce it first, or convert it with to_ss()."
+        )
+    return model
+
+
+def _from_sparse(given: SparseSystem, time: Time) -> Dense | Large:
+    sys = SparseSystem(
+        given.A, given.B, given.C, given.D, E=given.E, dt=time.dt, solver=given.solver
+    )
+    if sys.nstates > SMALL_STATES:
+        try:
+            return Large(sys)
+        except HigherIndex as error:
+            if sys.nstates > _DENSE_FALLBACK:
+                raise ValueError(str(error)) from None
+    return densify(sys)
+
+
+def _from_transfer_function(sys: ct.TransferFunction, name: str, time: Time) -> Dense:
+    num, den = (
+        [[np.trim_zeros(real_array(entry, name), "f") for entry in row] for row in rows]
+        for rows in (sys.num_list, sys.den_list)
+    )
+    if any(len(n) > len(d) for row in zip(num, den) for n, d in zip(*row)):
+        raise ValueError(
+            f"{name} is improper: a numerator has a higher degree than its denominator. "
+            "Add a roll-off, such as a filter on a derivative term."
+        )
+    dense_size(sum(len(d) - 1 for row in den for d in row), name)
+    return realise(num, den, time)
+
+
+def state_space(model: Dense, like: System, name: str | None = None) -> ct.StateSpace:
+    """A well-scaled StateSpace, with the time base and signal labels of `like`."""
+    matrices = (M.copy() for M in (*equilibrate(model.A, model.B, model.C), model.D))
+    return ct.ss(*matrices, like.dt, remove_useless_states=False, **_labels(like, name))
+
+
+def same_kind(model: Dense, like: System, name: str | None = None) -> Any:
+    """A TransferFunction if `like` is one, else a StateSpace."""
+    if isinstance(like, ct.TransferFunction):
+        return ct.tf(*fractions(model), like.dt, **_labels(like, name))
+    return state_space(model, like, name)
+
+
+def _labels(like: System, name: str | None) -> dict[str, Any]:
+    if isinstance(like, SparseSystem):
+        return {"name": name}
+    return {"name": name, "inputs": like.input_labels, "outputs": like.output_labels}
+
+
+def reduced_name(sys: System, name: Any) -> str | None:
+    """The name of a result: the user's, or one derived from the system's."""
+    if name is None:
+        return f"{sys.name}$reduced" if isinstance(sys, ct.LTI) else None
+    if not isinstance(name, str):
+        raise TypeError(f"name must be a string, not {name!r}.")
+    if "." in name:
+        raise ValueError(f"python-control allows no '.' in a system's name, but name is {name!r}.")
+    return name

@@ -1,0 +1,226 @@
+"""Decompose a dense model once, so that responses and shifted solves are cheap.
+
+Both forms are real realisations whose A is in real Schur form. `flip` is the order of the
+states in which the transposed model is in that form again.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+from scipy.sparse.csgraph import connected_components
+
+from .._base import SMALL_STATES, Array
+from .pencil import Pencil, Solve
+from .time import Time
+
+# A modal form loses about this factor of accuracy; beyond it the Schur form takes over.
+_MODAL_CONDITION = 1e5
+_BLOCK_ENTRIES = 1 << 16  # of a work array that should stay in the cache
+
+
+def equilibrate(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+    """Undo the units of the states, exactly, by powers of two.
+
+    The inputs and outputs join in as one more state, weighted like a typical row of A,
+    so that blocks which A does not couple are scaled too, whatever the gain.
+    """
+    n = len(A)
+    if n == 0:
+        return A, B, C
+    bordered = np.zeros((n + 1, n + 1), order="F")
+    for _ in range(3):
+        bordered[:n, :n] = A
+        typical = np.median(abs(A).max(axis=1)) or abs(A).max() or 1.0
+        np.fill_diagonal(bordered, 0)
+        b, c = abs(B).max(axis=1), abs(C).max(axis=0)
+        bordered[:n, n] = b * (typical / (b.max() or 1.0))
+        bordered[n, :n] = c * (typical / (c.max() or 1.0))
+        scale = la.lapack.dgebal(bordered, scale=1, permute=0)[3][:n]
+        A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
+        if scale.max() <= 4 * scale.min():
+            break
+    b, c = abs(B).max(), abs(C).max()
+    level = 2.0 ** np.round((np.log2(b) - np.log2(c)) / 2) if b and c else 1.0
+    return A, B / level, C * level
+
+
+def graded(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+    """Equilibrate, and put the fast states first: QR iteration then resolves the slow poles."""
+    A, B, C = equilibrate(A, B, C)
+    order = np.argsort(-abs(A).max(axis=1, initial=0), kind="stable")
+    return A[np.ix_(order, order)], B[order], C[:, order]
+
+
+def decompose(A: Array, B: Array, C: Array, time: Time) -> Modal | Schur:
+    """The modal form if the eigenvectors are well conditioned, else the Schur form."""
+    A, B, C = graded(A, B, C)
+    poles, X = _eig(A)
+    try:
+        Y = np.linalg.inv(X)
+        condition = np.sqrt(len(A)) * abs(Y).max(initial=0)
+    except np.linalg.LinAlgError:
+        condition = np.inf
+    if condition < _MODAL_CONDITION * np.sqrt(len(A) + 1):
+        return Modal(poles, Y @ B, C @ X, time, condition * abs(A).sum(axis=1).max(initial=0))
+    T, U = la.schur(A)
+    return Schur(T, U.T @ B, C @ U, time)
+
+
+def _eig(A: Array) -> tuple[Array, Array]:
+    """Poles, and the real basis in which A is block diagonal. Uncoupled parts go one by one."""
+    parts = [np.arange(len(A))]
+    if len(A) > SMALL_STATES and not A.all():
+        count, labels = connected_components(A != 0, directed=False)
+        parts = [np.flatnonzero(labels == label) for label in range(count)]
+    poles, X, start = np.zeros(len(A), complex), np.zeros(A.shape), 0
+    for part in parts:
+        values, vectors = np.linalg.eig(A[np.ix_(part, part)])
+        place = slice(start, start + len(part))
+        poles[place], X[part, place] = values, np.where(values.imag < 0, vectors.imag, vectors.real)
+        start += len(part)
+    return poles, X
+
+
+class Modal(Pencil):
+    """A block-diagonal model: a pair σ ± jω, upper pole first, is the block [[σ, -ω], [ω, σ]].
+
+    `sensitivity` times the unit roundoff bounds the error in the poles.
+    """
+
+    def __init__(self, poles: Array, B: Array, C: Array, time: Time, sensitivity: float) -> None:
+        self.poles, self.time, self.sensitivity = poles, time, sensitivity
+        self.flip = np.arange(len(poles)) + np.sign(poles.imag).astype(int)
+        b, c = abs(B).max(axis=1), abs(C).max(axis=0)
+        b, c = np.sqrt(b + b[self.flip]), np.sqrt(c + c[self.flip])
+        self.B = B * np.divide(c, b, out=np.zeros(len(b)), where=b > 0)[:, None]
+        self.C = C * np.divide(b, c, out=np.zeros(len(c)), where=c > 0)
+
+    @cached_property
+    def A(self) -> Array:  # type: ignore[override]
+        return self.times_A(np.eye(len(self.poles)))
+
+    @cached_property
+    def directions(self) -> tuple[Array, Array]:
+        """Rows c and b such that the residue at pole k is the outer product of c[k] and b[k]."""
+        paired = (self.poles.imag != 0)[:, None]
+        c = self.C.T - 1j * paired * self.C.T[self.flip]
+        b = self.B + 1j * paired * self.B[self.flip]
+        return c / (1 + paired), b
+
+    @cached_property
+    def residues(self) -> Array:
+        c, b = self.directions
+        return c[:, :, None] * b[:, None, :]
+
+    def select(self, chosen: Array) -> Modal:
+        B, C = self.B[chosen], self.C[:, chosen]
+        return Modal(self.poles[chosen], B, C, self.time, self.sensitivity)
+
+    def transposed(self) -> Modal:
+        swap = self.flip
+        return Modal(self.poles, self.C.T[swap], self.B[swap].T, self.time, self.sensitivity)
+
+    def _rotate(self, x: Array, transposed: bool) -> Array:
+        turned = self.poles.imag[:, None] * x[self.flip]
+        return turned if transposed else -turned
+
+    def times_A(self, x: Array, transposed: bool = False) -> Array:
+        return self.poles.real[:, None] * x + self._rotate(x, transposed)
+
+    def shifted(self, shift: complex) -> Solve:
+        determinant = ((shift - self.poles) * (shift - self.poles.conj()))[:, None]
+        if not determinant.all():
+            raise np.linalg.LinAlgError(f"{shift} is a pole")
+        if not shift.imag:
+            shift, determinant = shift.real, determinant.real
+        diagonal = (shift - self.poles.real)[:, None]
+        return lambda rhs, transposed: (
+            (diagonal * rhs + self._rotate(rhs, transposed)) / determinant
+        )
+
+    def states(self, points: Array) -> Array:
+        """(sI - A)⁻¹ B, as (state, point, input)."""
+        poles = self.poles[:, None]
+        top = (points - poles.real)[:, :, None] * self.B[:, None]
+        top += self._rotate(self.B, False)[:, None]
+        return top / ((points - poles) * (points - poles.conj()))[:, :, None]
+
+    def response(self, points: Array) -> Array:
+        """C (sI - A)⁻¹ B, as (point, output, input)."""
+        n, p, m = self.residues.shape
+        residues = self.residues.reshape(n, p * m)
+        values = np.empty((len(points), p * m), complex)
+        step = _BLOCK_ENTRIES // (n + 1) + 1
+        for start in range(0, len(points), step):
+            cauchy = points[start : start + step, None] - self.poles
+            values[start : start + step] = np.reciprocal(cauchy, out=cauchy) @ residues
+        return values.reshape(-1, p, m)
+
+
+class Schur(Pencil):
+    """A model whose A is quasi-triangular."""
+
+    def __init__(self, A: Array, B: Array, C: Array, time: Time) -> None:
+        self.A, self.B, self.C, self.time = A, B, C, time
+        self.poles, self.flip = schur_poles(A), np.arange(len(A))[::-1]
+        self.triangle, self._unitary = la.rsf2csf(A, np.eye(len(A)))
+
+    def transposed(self) -> Schur:
+        return Schur(self.A.T[::-1, ::-1], self.C.T[::-1], self.B.T[:, ::-1], self.time)
+
+    def shifted(self, shift: complex) -> Solve:
+        triangle = -self.triangle
+        triangle.flat[:: len(triangle) + 1] += shift
+
+        def solve(rhs: Array, transposed: bool) -> Array:
+            U = self._unitary.conj() if transposed else self._unitary
+            x = U @ la.solve_triangular(
+                triangle, U.conj().T @ rhs, trans=int(transposed), check_finite=False
+            )
+            return x if shift.imag or np.iscomplexobj(rhs) else x.real
+
+        return solve
+
+    def _mapped_states(self, output: Array, points: Array) -> Array:
+        n, m = self.B.shape
+        B, output = self._unitary.conj().T @ self.B, output @ self._unitary
+        values = np.empty((len(output), len(points), m), complex)
+        step = 32 * _BLOCK_ENTRIES // (n * m) + 1
+        for start in range(0, len(points), step):
+            some = points[start : start + step]
+            x = np.tile(B, len(some))
+            back_substitute(self.triangle, np.repeat(some, m), x)
+            values[:, start : start + step] = (output @ x).reshape(len(output), -1, m)
+        return values
+
+    def states(self, points: Array) -> Array:
+        """(sI - A)⁻¹ B, as (state, point, input)."""
+        return self._mapped_states(np.eye(len(self.A)), points)
+
+    def response(self, points: Array) -> Array:
+        """C (sI - A)⁻¹ B, as (point, output, input)."""
+        return self._mapped_states(self.C, points).transpose(1, 0, 2)
+
+
+def schur_poles(T: Array) -> Array:
+    """The eigenvalues of a real Schur form, in the order of its diagonal."""
+    poles = np.diag(T).astype(complex)
+    pairs = np.flatnonzero(np.diag(T, -1))
+    omega = np.sqrt(abs(T[pairs, pairs + 1])) * np.sqrt(abs(T[pairs + 1, pairs]))
+    poles[pairs] += 1j * omega
+    poles[pairs + 1] -= 1j * omega
+    return poles
+
+
+def back_substitute(T: Array, shifts: Array, x: Array) -> None:
+    """Overwrite column k of x with the solution for shifts[k] I - T, by matrix products."""
+    if len(T) == 1:
+        x /= shifts - T[0, 0]
+        return
+    half = len(T) // 2
+    back_substitute(T[half:, half:], shifts, x[half:])
+    x[:half] += T[:half, half:] @ x[half:]
+    back_substitute(T[:half, :half], shifts, x[:half])

@@ -1,0 +1,164 @@
+"""A large sparse model as a pencil with regular E: its algebraic states are solved for."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from .._base import EPS, Array
+from .descriptor import IMPROPER, SINGULAR_PENCIL
+from .factor import SparsePlusLowRank, factor, factor_shifted, sparse_part, submatrix
+from .pencil import Pencil, Solve
+from .sparse import SparseSystem, is_identity
+from .time import Time
+
+_SINGULAR_CONDITION = 1e-3 / EPS
+_SMALL_BLOCK = 200  # rows of a block of E whose null space is found by a dense SVD
+
+
+class HigherIndex(ValueError):
+    """The algebraic states cannot be eliminated in sparse arithmetic."""
+
+
+class Large(Pencil):
+    """The differential states of a SparseSystem of index 0 or 1; `D` is its gain at infinity."""
+
+    def __init__(self, sys: SparseSystem) -> None:
+        self.time, self._solver = Time(sys.dt), sys.solver
+        self._E, self._A, B, C = sys.E, sys.A, sys.B, sys.C
+        if not self._partition():
+            self._E, self._A, B, C = _expose_null_space(sys)
+            if not self._partition():
+                raise _diagnosis(sys)
+        (rows, constraints), (states, algebraic) = self._rows, self._columns
+        self.A, self.B, self.C, self.D = self._A, B, C, sys.D
+        if len(algebraic):
+            self.A = submatrix(self._A, rows, states)
+            self._A12 = submatrix(self._A, rows, algebraic)
+            self._A21 = submatrix(self._A, constraints, states)
+            from_u = self._constraints(B[constraints], False)
+            to_y = self._constraints(C[:, algebraic].T, True)
+            self.B, self.C = B[rows] - self._A12 @ from_u, C[:, states] - (self._A21.T @ to_y).T
+            self.D = sys.D - C[:, algebraic] @ from_u
+        self.symmetric = not len(algebraic) and _is_symmetric(self._A) and _is_symmetric(self._E)
+
+    def _partition(self) -> bool:
+        """Sort equations and states by whether E has them; say if that is a form of index 1."""
+        used = self._E.astype(bool)
+        self._rows, self._columns = (
+            (np.flatnonzero(counts), np.flatnonzero(counts == 0))
+            for counts in (used.getnnz(axis=1), used.getnnz(axis=0))
+        )
+        (rows, constraints), (states, algebraic) = self._rows, self._columns
+        if len(rows) != len(states) or not len(rows):
+            return False
+        E = submatrix(self._E, rows, states) if len(algebraic) else self._E
+        self.E = None if is_identity(E) else E
+        return _is_regular(E, self._solver) and (
+            not len(algebraic)
+            or _is_regular(submatrix(self._A, constraints, algebraic), self._solver)
+        )
+
+    @cached_property
+    def _constraints(self) -> Solve:
+        return factor(submatrix(self._A, self._rows[1], self._columns[1]), self._solver)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_constraints"}
+
+    @property
+    def order(self) -> int:
+        return len(self.B)
+
+    @cached_property
+    def speed(self) -> float:
+        """A rough size of the fastest poles."""
+        rows = abs(sparse_part(self.A)).sum(axis=1)
+        mass = 1.0 if self.E is None else abs(self.E).sum(axis=1)
+        return float(np.median(np.asarray(rows / mass))) or float(rows.max()) or 1.0
+
+    def times_A(self, x: Array, transposed: bool = False) -> Array:
+        product = super().times_A(x, transposed)
+        if not len(self._columns[1]):
+            return product
+        back, forth = (self._A21.T, self._A12.T) if transposed else (self._A12, self._A21)
+        return product - back @ self._constraints(forth @ x, transposed)
+
+    def shifted(self, shift: complex) -> Solve:
+        whole = factor_shifted(self._E, self._A, shift, self._solver)
+        if not len(self._columns[1]):
+            return whole
+
+        def solve(rhs: Array, transposed: bool) -> Array:
+            given, wanted = (
+                (self._columns, self._rows) if transposed else (self._rows, self._columns)
+            )
+            padded = np.zeros((self._E.shape[0], rhs.shape[1]), rhs.dtype)
+            padded[given[0]] = rhs
+            return whole(padded, transposed)[wanted[0]]
+
+        return solve
+
+
+def _is_symmetric(matrix: Any) -> bool:
+    return sp.issparse(matrix) and abs(matrix - matrix.T).max() <= 4 * EPS * abs(matrix).max()
+
+
+def _is_regular(matrix: Any, solver: Any) -> bool:
+    """Whether a matrix is far from singular, whatever the scale of its rows and columns."""
+    size = abs(sparse_part(matrix))
+    if sp.issparse(matrix) and np.all(1.99 * size.diagonal() > np.ravel(size.sum(axis=1))):
+        return True  # diagonally dominant
+    try:
+        solve = factor(matrix, solver)
+    except np.linalg.LinAlgError:
+        return False
+    # Two rounds of inverse iteration on Skeel's condition number.
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (matrix.shape[0], 1))
+    with np.errstate(all="ignore"):
+        x = abs(solve(signs * (size @ abs(signs)), False))
+        return bool(abs(solve(signs * (size @ x), False)).max() <= _SINGULAR_CONDITION * x.max())
+
+
+def _expose_null_space(sys: SparseSystem) -> tuple[Any, Any, Array, Array]:
+    """Rotate the small singular blocks of E, so that its null space shows as empty lines."""
+    n = sys.nstates
+    labels = connected_components(sp.bmat([[None, sys.E], [sys.E.T, None]]), directed=False)[1]
+    order = np.argsort(labels, kind="stable")
+    left, right = sp.lil_matrix(sp.identity(n)), sp.lil_matrix(sp.identity(n))
+    E, by_row = sys.E.tolil(), sys.E.tocsr()
+    for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        if not 2 < len(members) <= 2 * _SMALL_BLOCK:
+            continue
+        rows, columns = members[members < n], members[members >= n] - n
+        U, sigma, Vt = np.linalg.svd(by_row[rows][:, columns].toarray())
+        rank = int(np.sum(sigma > 10 * len(members) * EPS * sigma[0]))
+        if rank < max(len(rows), len(columns)):
+            left[np.ix_(rows, rows)], right[np.ix_(columns, columns)] = U.T, Vt.T
+            E[np.ix_(rows, columns)] = 0
+            E[rows[:rank], columns[:rank]] = sigma[:rank]
+    left, right = left.tocsc(), right.tocsc()
+    A = left @ sparse_part(sys.A) @ right
+    if isinstance(sys.A, SparsePlusLowRank):
+        A = SparsePlusLowRank(A, left @ sys.A.left, sys.A.right @ right)
+    return E.tocsc(), A, left @ sys.B, sys.C @ right
+
+
+def _diagnosis(sys: SparseSystem) -> ValueError:
+    """Name why a model has no form of index 1."""
+    A = sparse_part(sys.A)
+    speed = abs(A).max() / (abs(sys.E).max() or 1.0) * np.pi
+    if not _is_regular(speed * sys.E - A, sys.solver):
+        return ValueError(SINGULAR_PENCIL)
+    gains = abs(sys(speed * np.array([1e3, 1e5]))).reshape(-1, 2).max(axis=0)
+    if gains[1] > 10 * gains[0]:
+        return HigherIndex(IMPROPER)
+    return HigherIndex(
+        "E is singular, and the model is not of index 1 with its algebraic equations apart from "
+        "the others. Lower its index, give each algebraic equation an empty row of E, or use "
+        "to_ss() if it is small enough."
+    )

@@ -1,0 +1,96 @@
+"""Gramian factors from slycot, and the balancing that is built on them."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+import slycot
+from slycot.exceptions import SlycotError, SlycotResultWarning
+
+from .._base import EPS, Array
+from .dense import Dense
+
+# Hankel singular values below this, relative to the Gramian factors, are rounding errors.
+_HANKEL_NOISE = 200 * EPS
+
+
+def lyapunov_factor(A: Array, B: Array, discrete: bool) -> Array:
+    """R with R Rᵀ the controllability Gramian, for a stable A in real Schur form.
+
+    Raises LinAlgError when the equation is singular to working precision.
+    """
+    n = len(A)
+    size = abs(B).max(initial=0)
+    if not size:
+        return np.zeros((n, n))
+    if B.shape[1] > n:  # sb03od corrupts memory when there are more inputs than states
+        B = np.linalg.qr(B.T, mode="r").T
+    padded = np.zeros((n, n))
+    padded[:, : B.shape[1]] = B / size
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", SlycotResultWarning)
+        try:
+            U, scale, _ = slycot.sb03od(
+                n, B.shape[1], np.array(A, order="F"), np.eye(n), padded,
+                "D" if discrete else "C", fact="F", trans="T",
+            )  # fmt: skip
+        except (SlycotError, SlycotResultWarning) as error:
+            raise np.linalg.LinAlgError("the Lyapunov equation is singular") from error
+    return np.triu(U) * (size / scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Balanced:
+    """A balanced realisation without its negligible states, and all its singular values."""
+
+    sys: Dense
+    singular_values: Array
+
+    def truncated(self, order: int) -> Dense:
+        sys = self.sys
+        return Dense(sys.A[:order, :order], sys.B[:order], sys.C[:, :order], sys.D, sys.time)
+
+    def residualised(self, order: int) -> Dense:
+        """Singular perturbation: the dropped states sit at their steady state."""
+        sys, keep, drop = self.sys, slice(order), slice(order, None)
+        fast = sys.time.dc * np.eye(len(sys.A[drop])) - sys.A[drop, drop]
+        from_x = np.linalg.solve(fast, sys.A[drop, keep])
+        from_u = np.linalg.solve(fast, sys.B[drop])
+        return Dense(
+            sys.A[keep, keep] + sys.A[keep, drop] @ from_x,
+            sys.B[keep] + sys.A[keep, drop] @ from_u,
+            sys.C[:, keep] + sys.C[:, drop] @ from_x,
+            sys.D + sys.C[:, drop] @ from_u,
+            sys.time,
+        )
+
+
+def balance(sys: Dense, reach: Array, observe: Array, noise: float = _HANKEL_NOISE) -> Balanced:
+    """Square-root balancing, from factors of a controllability and an observability Gramian."""
+    U, sigma, Vt = la.svd(observe.T @ reach, full_matrices=False, check_finite=False)
+    size = np.linalg.norm(observe, axis=1) @ np.linalg.norm(reach, axis=1)
+    rank = int(np.sum(sigma > noise * size))
+    root = np.sqrt(sigma[:rank])
+    right, left = reach @ Vt[:rank].T / root, observe @ U[:, :rank] / root
+    balanced = Dense(left.T @ (sys.A @ right), left.T @ sys.B, sys.C @ right, sys.D, sys.time)
+    return Balanced(balanced, sigma)
+
+
+def without_hidden_poles(sys: Dense, speed: float) -> Dense:
+    """A minimal realisation of a small model, stable or not.
+
+    The poles are shifted to the left by their own size or by `speed`, whichever is larger,
+    and balanced there.
+    """
+    if not sys.order:
+        return sys
+    sys = sys.decomposed
+    shift = 2 * max(abs(sys.poles - sys.time.dc).max(), speed) + sys.time.dc
+    A = sys.A - shift * np.eye(sys.order)
+    reach = lyapunov_factor(A, sys.B, False)
+    observe = lyapunov_factor(A.T[::-1, ::-1], sys.C.T[::-1], False)[::-1]
+    minimal = balance(sys, reach, observe, noise=EPS**0.6).sys
+    return minimal if minimal.order < sys.order else sys

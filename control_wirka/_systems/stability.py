@@ -1,0 +1,120 @@
+"""Tell stable poles from the rest, each by its own error bound, and split a model there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg as la
+
+from .._base import EPS, Array
+from .dense import Dense
+from .forms import Modal, back_substitute, graded, schur_poles
+from .time import Time
+
+_SAFETY = 20  # a pole is on the boundary if this many rounding errors could put it there
+_CLEAR = 1e4 * EPS  # relative to the matrix: a margin beyond all doubt
+# Places between a pole and the boundary; irrational, so that no other pole sits on all of them.
+_PATH = np.array([2**-1.5, 2**-0.5, 1.0])
+
+
+def split(sys: Dense, noise: float = 0.0) -> tuple[Dense, Dense]:
+    """The stable, strictly proper part, and the rest with the feedthrough.
+
+    `noise` is the absolute uncertainty of A, where that exceeds its own rounding.
+    """
+    form, zero = sys.form, np.zeros(sys.shape)
+    margin = sys.time.margin(form.poles)
+    if isinstance(form, Modal) and np.all(
+        abs(margin) > _CLEAR * form.sensitivity + noise / _CLEAR**0.5
+    ):
+        return (
+            Dense.from_form(form.select(margin > 0), zero),
+            Dense.from_form(form.select(margin < 0), sys.D),
+        )
+    A, B, C = graded(sys.A, sys.B, sys.C)
+    T, U = la.schur(A)
+    stable = (sys.time.margin(schur_poles(T)) > 0) & ~_on_boundary(A, T, U, sys.time, noise)
+    if stable.all():
+        return sys.with_feedthrough(zero), Dense.gain(sys.D, sys.time)
+    return _decouple(Dense(T, U.T @ B, C @ U, sys.D, sys.time), stable)
+
+
+def separate(sys: Dense, choose: Callable[[Array], Array]) -> tuple[Dense, Dense]:
+    """The part with the chosen poles, and the rest with the feedthrough."""
+    return _decouple(sys.decomposed, choose(sys.poles))
+
+
+def boundary_poles(sys: Dense) -> Array:
+    """The poles that rounding cannot tell from the stability boundary."""
+    if not sys.order:
+        return sys.poles
+    A = graded(sys.A, sys.B, sys.C)[0]
+    T, U = la.schur(A)
+    return schur_poles(T)[_on_boundary(A, T, U, sys.time, 0.0)]
+
+
+def is_stable(sys: Dense, poles: Array | None = None) -> bool:
+    """Whether every pole is stable beyond rounding. Known poles spare the decomposition."""
+    margin = sys.time.margin(sys.poles if poles is None else poles).min(initial=np.inf)
+    if margin <= 0:
+        return False
+    return bool(margin > _CLEAR * abs(sys.A).max(initial=0)) or not len(boundary_poles(sys))
+
+
+def _on_boundary(A: Array, T: Array, U: Array, time: Time, noise: float) -> Array:
+    """Which poles of A = U T Uᵀ a perturbation as large as their own could move to the boundary.
+
+    A pole's own perturbation is its eigenvectors' residual, plus the rounding of the entries
+    that they touch and of a typical pole. So a fast pole casts no doubt on the slow ones.
+    """
+    poles, left, right = la.eig(T, left=True)
+    overlap = abs(np.sum(left.conj() * right, axis=0))
+    left, right = U @ left, U @ right
+    rounding = abs(A @ right - right * poles) + EPS * (abs(A) @ abs(right))
+    typical = 1.0 if time.discrete else np.median(abs(poles))
+    perturbation = _SAFETY * (np.sum(abs(left) * rounding, axis=0) + EPS * typical + noise)
+    doubtful = abs(time.margin(poles)) * overlap <= perturbation
+
+    # That first-order bound is far too wide for a repeated pole. The pseudospectrum decides:
+    # it must join the pole to the boundary.
+    start = poles[doubtful, None]
+    path = start + _PATH * (time.nearest_boundary(start) - start)
+    smallest = _smallest_singular_values(T, path.ravel()).reshape(path.shape)
+    doubtful[doubtful] = smallest.max(axis=1) <= perturbation[doubtful]
+    diagonal = schur_poles(T)
+    diagonal = diagonal.real + 1j * abs(diagonal.imag)
+    return doubtful[abs(diagonal[:, None] - poles).argmin(axis=1)]
+
+
+def _smallest_singular_values(T: Array, shifts: Array) -> Array:
+    """Of shift I - T, by one round of inverse iteration; 0 where that overflows."""
+    triangle = la.rsf2csf(T, np.eye(len(T)))[0]
+    x = np.outer(np.random.default_rng(0).standard_normal(len(T)), np.ones(len(shifts), complex))
+    with np.errstate(all="ignore"):
+        back_substitute(triangle, shifts, x)
+        x = x[::-1] / np.linalg.norm(x, axis=0)
+        back_substitute(triangle.conj().T[::-1, ::-1].copy(), shifts.conj(), x)
+        return np.nan_to_num(1 / np.linalg.norm(x, axis=0))
+
+
+def _decouple(sys: Dense, first: Array) -> tuple[Dense, Dense]:
+    """Split a model in Schur form: reorder, then remove the coupling by a Sylvester equation."""
+    T, B, C, k = sys.A, sys.B, sys.C, int(first.sum())
+    if 0 < k < sys.order:
+        # The rest moves to the top, so that a model's kept poles take part in few swaps.
+        T, U, *_, failed = la.lapack.dtrsen(~first, T, np.eye(sys.order), job="N")
+        if failed:
+            raise ValueError(
+                "the stable poles are too close to the unstable ones to be split from them. "
+                "Use a better conditioned realisation of the model."
+            )
+        B, C, j = U.T @ B, C @ U, sys.order - k
+        X, scale, _ = la.lapack.dtrsyl(T[:j, :j], T[j:, j:], -T[:j, j:], isgn=-1)
+        B[:j] -= X @ B[j:] / scale
+        C[:, j:] += C[:, :j] @ X / scale
+    j = sys.order - k
+    return (
+        Dense.strictly_proper(T[j:, j:], B[j:], C[:, j:], sys.time),
+        Dense(T[:j, :j], B[:j], C[:, :j], sys.D, sys.time),
+    )

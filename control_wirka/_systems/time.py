@@ -1,0 +1,100 @@
+"""Continuous and discrete time: the one place that knows how they differ.
+
+The substitution z = (1 + s) / (1 - s) carries the unit disc to the left half-plane. The
+*image* of a strictly proper G(z) is G(z(s)) √2 / (1 - s): a continuous model of the same
+order and the same H2 norm. In continuous time every map here is the identity.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base import EPS, Array
+
+# z = ∞ (the mirror image of a delay) and s = ∞ (z = -1) are replaced by a point this far out.
+_FAR = 1 / EPS
+
+
+def _quotient(top: Array, bottom: Array) -> Array:
+    return top / np.where(abs(bottom) * _FAR < abs(top), top / _FAR, bottom)
+
+
+@dataclass(frozen=True)
+class Time:
+    """A time base, with python-control's values of `dt`. None acts as continuous."""
+
+    dt: float | bool | None = 0
+
+    @property
+    def discrete(self) -> bool:
+        return bool(self.dt)
+
+    @property
+    def dc(self) -> float:
+        """The point of zero frequency."""
+        return float(self.discrete)
+
+    @property
+    def boundary(self) -> str:
+        return "unit circle" if self.discrete else "imaginary axis"
+
+    def __str__(self) -> str:
+        return f"discrete time (dt={self.dt})" if self.discrete else "continuous time"
+
+    def margin(self, poles: Array) -> Array:
+        """Distance from the stability boundary, negative beyond it."""
+        return 1 - abs(poles) if self.discrete else -poles.real
+
+    def nearest_boundary(self, poles: Array) -> Array:
+        return np.exp(1j * np.angle(poles)) if self.discrete else 1j * poles.imag
+
+    def at_frequency(self, omega: Array) -> Array:
+        """Points on the boundary for frequencies in rad/s (rad/sample when dt is True)."""
+        return np.exp(1j * omega * self.dt) if self.dt else 1j * omega
+
+    def to_s(self, points: Any) -> Array:
+        points = np.asarray(points, complex)
+        return _quotient(points - 1, points + 1) if self.discrete else points
+
+    def from_s(self, s: Any) -> Array:
+        s = np.asarray(s, complex)
+        return _quotient(1 + s, 1 - s) if self.discrete else s
+
+    def image_factor(self, s: Array) -> Array:
+        """What a response is multiplied by to give its image."""
+        return np.sqrt(2) / (1 - s) if self.discrete else np.ones(s.shape)
+
+    def to_image(self, A: Array, B: Array) -> tuple[Array, Array]:
+        """A and B of the image; C is unchanged."""
+        return self._cayley(A, B, 1)
+
+    def from_image(self, A: Array, B: Array) -> tuple[Array, Array]:
+        return self._cayley(A, B, -1)
+
+    def _cayley(self, A: Array, B: Array, sign: int) -> tuple[Array, Array]:
+        if not self.discrete:
+            return A, B
+        eye = np.eye(len(A))
+        E = eye + sign * A
+        return np.linalg.solve(E, A - sign * eye), np.linalg.solve(E, np.sqrt(2) * B)
+
+
+def common_time(**named: Time) -> Time:
+    """The time base that the named systems share."""
+    first, found = "", Time(None)
+    for name, time in named.items():
+        if time.dt is None:
+            continue
+        if found.dt is None or (found.dt is True and time.discrete):
+            first, found = name, time
+        elif not (time.dt is True and found.discrete) and not np.isclose(
+            time.dt, found.dt, rtol=1e-9, atol=0
+        ):
+            raise ValueError(
+                f"the time bases differ: {first} is in {found}, {name} in {time}. "
+                "Give both the same dt, for example with control.c2d."
+            )
+    return found
