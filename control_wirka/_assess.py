@@ -8,14 +8,13 @@ import control as ct
 import numpy as np
 
 from ._analysis.difference import same_unstable_part
-from ._arguments import Weighting, checked_loop, stable_loop, system_or_gain
+from ._arguments import Weighting, checked_loop, stable_loop
 from ._base import blas_threads, warn
 from ._info import SURROGATE_VERDICT, LoopCheck
-from ._problem import Problem, dense_stand_in, pose
-from ._systems.convert import System, internal, time_of
+from ._problem import Problem, loop_parts, pose, stand_in_for
+from ._systems.convert import System
 from ._systems.dense import Dense
 from ._systems.forms import equilibrate
-from ._systems.large import Large
 from ._systems.stability import split
 
 _SURROGATE_ERROR = 1e-6  # relative to the norm that is asked for
@@ -105,24 +104,18 @@ def weighted_error(
     """
     peak = _is_peak(p)
     weighting = Weighting(weight, output_weight, band, plant, sign, preserve)
-    time = weighting.time(sys=sys, reduced=reduced)
-    if (sys.noutputs, sys.ninputs) != (reduced.noutputs, reduced.ninputs):
-        raise ValueError(
-            f"the sizes do not match: sys has {sys.ninputs} inputs and {sys.noutputs} outputs, "
-            f"reduced {reduced.ninputs} and {reduced.noutputs}."
-        )
-    stable, unstable = split(dense_stand_in(internal(reduced, "reduced", time), "reduced"))
+    stable, unstable = split(stand_in_for(reduced, sys, weighting))
 
     def accuracy(problem: Problem) -> float:
         return _SURROGATE_SHARE * problem.measure.relative(problem.measure.h2(stable))
 
-    problem = pose(sys, weighting, accuracy, reduced=reduced)
+    problem = pose(sys, weighting, accuracy)
     if not same_unstable_part(problem.kept, unstable, problem.stable):
         return np.inf
     error = _distance(problem, stable.with_feedthrough(unstable.D - problem.kept.D), peak)
     if not relative:
         return error
-    size = _distance(problem, Dense.gain(problem.stable.D, time), peak)
+    size = _distance(problem, Dense.gain(problem.stable.D, problem.time), peak)
     return error / size if size else (np.inf if error else 0.0)
 
 
@@ -170,7 +163,7 @@ def check_loop(
     False
     """
     given = {"plant": plant, "reduced": reduced, "controller": controller}
-    dense, exact = _loop_parts(
+    dense, exact = loop_parts(
         {k: v for k, v in given.items() if k != "controller" or v is not None}, sign
     )
     with blas_threads(max(part.order for part in dense)):
@@ -205,19 +198,9 @@ def loop_weight(plant: System, controller: System, *, sign: int = -1) -> ct.Stat
     >>> cw.loop_weight(*cw.examples.four_disk()).nstates
     16
     """
-    (P, K), exact = _loop_parts({"plant": plant, "controller": controller}, sign)
+    (P, K), exact = loop_parts({"plant": plant, "controller": controller}, sign)
     with blas_threads(max(P.order, K.order)):
         W = stable_loop(P, K, sign).closed
     if not exact:
         warn("the loop's weight is that of a surrogate of the large plant or controller.")
     return ct.ss(*equilibrate(W.A, W.B, W.C), W.D, W.time.dt, remove_useless_states=False)
-
-
-def _loop_parts(given: dict[str, Any], sign: int) -> tuple[list[Dense], bool]:
-    """Dense models on one time base, and whether none of them is a surrogate."""
-    time_of(given["plant"], "plant")
-    systems = {name: sys for name, sys in given.items() if isinstance(sys, System)}
-    time = Weighting(plant=systems.pop("plant"), sign=sign).time(**systems)
-    parts = {name: system_or_gain(sys, name, time) for name, sys in given.items()}
-    exact = not any(isinstance(part, Large) for part in parts.values())
-    return [dense_stand_in(part, name) for name, part in parts.items()], exact

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ._base import MAX_ORDER, blas_threads, format_poles, positive_number, whole_number
+from ._base import MAX_ORDER, blas_threads, format_poles
 from ._info import LoopCheck, ReductionInfo
+from ._methods.balred import Balred
 from ._methods.base import Method, Options, Outcome
 from ._methods.fwbt import Fwbt
 from ._methods.irka import Irka
@@ -23,74 +23,19 @@ from ._systems.stability import is_stable
 METHODS: dict[str, Callable[[Problem, Options], Method]] = {
     "auto": Optimal, "wirka": Wirka, "fwbt": Fwbt, "irka": Irka,
 }  # fmt: skip
-# The methods that each option applies to.
-SCOPE = {
-    "max_pole": ("auto",),
-    "nu": ("wirka",),
-    "tol": ("auto", "wirka", "irka"),
-    "maxiter": ("auto", "wirka", "irka"),
-}
-# A surrogate's error, relative to the error that truncation leaves.
-_SURROGATE_SHARE = 1e-2
+SOLVERS = METHODS | {"balred": Balred}
+
+
+class Flaw(NamedTuple):
+    """What is wrong with a result: a few words for a table, and the warning in full."""
+
+    label: str
+    warning: str
 
 
 class Result(NamedTuple):
     info: ReductionInfo
-    warnings: list[str]
-
-
-def checked_orders(orders: Any) -> list[int]:
-    if isinstance(orders, np.ndarray):
-        orders = orders.tolist()
-    if isinstance(orders, str | numbers.Number) or not isinstance(orders, Iterable):
-        orders = [orders]
-    checked = []
-    for order in orders:
-        checked.append(whole_number(order, "an order"))
-        if order > MAX_ORDER:
-            raise ValueError(
-                f"order {order} is above the limit of {MAX_ORDER}. Ask for fewer states."
-            )
-    if not checked:
-        raise ValueError("orders is empty: ask for at least one order.")
-    return checked
-
-
-def checked_options(methods: list[str], given: dict[str, Any], **rest: Any) -> Options:
-    """Options from the keywords in SCOPE, each of which some method must use, and the rest."""
-    for name, value in given.items():
-        if value is None:
-            continue
-        if not set(methods) & set(SCOPE[name]):
-            raise ValueError(
-                f"{name} applies only to method {' or '.join(map(repr, SCOPE[name]))}, "
-                f"not to {', '.join(map(repr, methods))}."
-            )
-        if name in ("nu", "maxiter"):
-            rest[name] = whole_number(value, name, least=int(name == "maxiter"))
-        else:
-            rest[name] = positive_number(value, name)
-    if not isinstance(rest["match_dc"], bool | np.bool_):
-        raise TypeError(f"match_dc must be True or False, not {rest['match_dc']!r}.")
-    return Options(**rest)
-
-
-def accuracy_for(order: int) -> Callable[[Problem], float]:
-    """The accuracy that a surrogate needs in order to be reduced to this order."""
-
-    def accuracy(problem: Problem) -> float:
-        states = max(0, order - problem.kept.order)
-        error = problem.measure.relative(problem.error(problem.balanced.truncated(states)))
-        if np.isinf(error):  # two-sided truncation can be unstable
-            sigma = problem.balanced.singular_values
-            error = sigma[min(states, len(sigma) - 1)] / sigma[0]
-        return _SURROGATE_SHARE * error
-
-    return accuracy
-
-
-def accuracy_within(rtol: float) -> Callable[[Problem], float]:
-    return lambda _: _SURROGATE_SHARE * rtol
+    flaws: list[Flaw]
 
 
 class Pipeline:
@@ -100,8 +45,8 @@ class Pipeline:
         self, problem: Problem, method: str, options: Options, like: System, name: str | None
     ) -> None:
         self.problem, self._method, self._options = problem, method, options
-        self._solver = METHODS[method](problem, options)
-        self._like, self._name = like, name
+        self._solver = SOLVERS[method](problem, options)
+        self.like, self._name = like, name
         self._results: dict[int, Result] = {}
         self._dc_states = problem.least_states(options.match_dc and method != "fwbt")
         if options.max_pole is not None and method == "auto":
@@ -118,8 +63,8 @@ class Pipeline:
             )
         if order < least:
             raise ValueError(
-                f"order {order} is too low for match_dc: the DC gain takes {self._dc_states} stable "
-                f"states. Ask for {least} or more, or use method='fwbt', which changes the feedthrough."
+                f"order {order} is too low for match_dc: the DC gain takes {self._dc_states} "
+                f"stable states. Ask for {least} or more, or let method='fwbt' change D."
             )
         if self._method == "wirka" and nu is not None and nu > order - kept.order:
             raise ValueError(
@@ -147,7 +92,7 @@ class Pipeline:
             f"no order up to {order} meets rtol={rtol:g}; this one has a relative error of "
             f"{result.info.relative_error:.3g}. Raise rtol, or relax the other options."
         )
-        return Result(result.info, [*result.warnings, missed])
+        return Result(result.info, [*result.flaws, Flaw("misses rtol", missed)])
 
     def advice(self, info: ReductionInfo) -> str:
         """What to try after a loop was lost."""
@@ -199,25 +144,24 @@ class Pipeline:
     def _verified(self, order: int, outcome: Outcome) -> Result:
         problem, part = self.problem, outcome.model
         loop = problem.loop and LoopCheck(problem.loop_with(part), problem.loop, problem.loop_exact)
-        model = state_space(problem.whole(part), self._like, self._name)
+        model = state_space(problem.whole(part), self.like, self._name)
         info = ReductionInfo(
             model, self._method, model.nstates, outcome.converged, outcome.reason, outcome.iterations,
             is_stable(part), problem.exact, loop, outcome.shifts, outcome.nu, outcome.singular_values,
             tuple(map(float, outcome.history)), problem, part,
         )  # fmt: skip
-        at, warnings = f"method={self._method!r} at order {order}", []
+        at, flaws = f"method={self._method!r} at order {order}", []
+        other = "" if self._method == "auto" else ", or method='auto'"
         if info.order < order:
-            warnings.append(
-                f"order {order} was asked for, but the result has {info.order} states: {outcome.shortfall}."
-            )
+            why = f"order {order} was asked for, but the result has {info.order} states"
+            flaws.append(Flaw(f"{info.order} states", f"{why}: {outcome.shortfall}."))
         if not info.converged:
-            other = "" if self._method == "auto" else ", or use method='auto'"
-            warnings.append(f"{at} did not converge: {info.reason}. Raise maxiter or tol{other}.")
+            why = f"{at} did not converge: {info.reason}. Try a larger maxiter or tol{other}."
+            flaws.append(Flaw("not converged", why))
         if not info.stable:
-            warnings.append(
-                f"{at} made unstable poles from stable ones. Try another order, or method='auto'."
-            )
-        return Result(info, warnings)
+            why = f"{at} made unstable poles from stable ones. Try another order{other}."
+            flaws.append(Flaw("unstable model", why))
+        return Result(info, flaws)
 
 
 def _keeps_loop(info: ReductionInfo) -> bool:

@@ -17,7 +17,7 @@ from ._arguments import Weighting, band_weight, stable_loop, stable_weight, syst
 from ._base import blas_threads, warn
 from ._krylov.surrogate import Surrogate
 from ._progress import Progress
-from ._systems.convert import internal
+from ._systems.convert import System, internal, time_of
 from ._systems.dense import Dense
 from ._systems.large import Large
 from ._systems.lyapunov import Balanced
@@ -106,22 +106,21 @@ def pose(
     accuracy: Callable[[Problem], float],
     workers: Workers | None = None,
     progress: Progress | None = None,
-    **others: Any,
 ) -> Problem:
     """Check and convert everything.
 
     A large model is replaced by a surrogate whose relative weighted error is within
-    `accuracy(problem)`. `others` are further systems that must share the time base.
+    `accuracy(problem)`.
     """
     workers, progress = workers or Workers(), progress or Progress()
-    time = weighting.time(sys=sys, **others)
+    time = weighting.time(sys=sys)
     model = internal(sys, "sys", time)
     given = {
         name: system_or_gain(value, name, time)
         for name in ("weight", "output_weight", "plant")
         if (value := getattr(weighting, name)) is not None
     }
-    dense = {name: dense_stand_in(part, name, workers, progress) for name, part in given.items()}
+    dense = {name: _stand_in(part, name, workers, progress) for name, part in given.items()}
     if weighting.band is not None:
         dense["weight"] = band_weight(weighting.band, time if sys.dt is None else Time(sys.dt))
     flags = {
@@ -135,21 +134,49 @@ def pose(
     surrogate = Surrogate(model, workers, progress)
     if "plant" in dense:  # the loop's weight is only as good as the controller in it
         surrogate.refine(_BYSTANDER, Weight(time), Weight(time))
-    tolerance, grown = _FIRST_LOOK, True
-    while grown:
+
+    def current() -> Problem:
         stable, kept = surrogate.stable, surrogate.kept
         with blas_threads(stable.order):
-            problem = _assemble(stable + kept, stable, kept, dense, weighting)
-            if surrogate.error <= _FIRST_LOOK:
-                tolerance = min(tolerance, max(accuracy(problem), _ROUNDING))
-        first = surrogate.error > _FIRST_LOOK
-        grown = surrogate.refine(tolerance, problem.left, problem.right)
-        grown = grown or (first and surrogate.error <= _FIRST_LOOK)
+            return _assemble(stable + kept, stable, kept, dense, weighting)
+
+    problem, tolerance = current(), _FIRST_LOOK
+    if surrogate.refine(tolerance, problem.left, problem.right):
+        problem = current()
+    while True:  # the accuracy that is needed is itself known only through the surrogate
+        with blas_threads(problem.size):
+            tolerance = min(tolerance, max(accuracy(problem), _ROUNDING))
+        if not surrogate.refine(tolerance, problem.left, problem.right):
+            break
+        problem = current()
     _check_surrogate(surrogate, tolerance, "sys")
     return replace(problem, large=model, **flags)
 
 
-def dense_stand_in(
+def stand_in_for(reduced: Any, sys: Any, weighting: Weighting) -> Dense:
+    """A dense copy of a model that is to be compared with `sys`."""
+    time = weighting.time(sys=sys, reduced=reduced)
+    if (sys.noutputs, sys.ninputs) != (reduced.noutputs, reduced.ninputs):
+        raise ValueError(
+            f"the sizes do not match: sys has {sys.ninputs} inputs and {sys.noutputs} outputs, "
+            f"reduced {reduced.ninputs} and {reduced.noutputs}."
+        )
+    if time.discrete and not weighting.time(sys=sys).discrete:
+        raise ValueError("reduced is in discrete time, but sys has no time base: set its dt.")
+    return _stand_in(internal(reduced, "reduced", time), "reduced")
+
+
+def loop_parts(given: dict[str, Any], sign: int) -> tuple[list[Dense], bool]:
+    """Dense models on one time base, and whether none of them is a surrogate."""
+    time_of(given["plant"], "plant")
+    systems = {name: sys for name, sys in given.items() if isinstance(sys, System)}
+    time = Weighting(plant=systems.pop("plant"), sign=sign).time(**systems)
+    parts = {name: system_or_gain(sys, name, time) for name, sys in given.items()}
+    exact = not any(isinstance(part, Large) for part in parts.values())
+    return [_stand_in(part, name) for name, part in parts.items()], exact
+
+
+def _stand_in(
     sys: Dense | Large, name: str, workers: Workers | None = None, progress: Progress | None = None
 ) -> Dense:
     """The system itself if it is dense, else an accurate surrogate."""

@@ -5,27 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
-import control as ct
 import numpy as np
 
 from ._arguments import Weighting
-from ._base import blas_threads, positive_number, warn
-from ._info import SURROGATE_VERDICT, ReductionInfo
-from ._pipeline import (
-    METHODS,
-    Pipeline,
-    Result,
-    accuracy_for,
-    accuracy_within,
-    checked_options,
-    checked_orders,
-)
+from ._base import warn
+from ._handback import hand_back
+from ._info import SURROGATE_VERDICT
+from ._options import checked_goal, checked_methods, checked_options
+from ._pipeline import METHODS, Pipeline
 from ._problem import pose
 from ._progress import Progress
-from ._systems.convert import System, as_dense, reduced_name, same_kind
+from ._systems.convert import System, reduced_name
 from ._systems.workers import Workers
-
-_FAITHFUL = 1e-6  # how well a transfer function's coefficients must hold the response
 
 
 def wreduce(
@@ -126,78 +117,24 @@ def wreduce(
     >>> info.loop.stable
     True
     """
-    if not isinstance(method, str) or method not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
-    if (orders is None) == (rtol is None):
-        raise ValueError("give either orders, the number of states, or rtol, but not both.")
-    if rtol is None:
-        wanted = checked_orders(orders)
-        accuracy = accuracy_for(max(wanted))
-    else:
-        wanted, accuracy = [], accuracy_within(positive_number(rtol, "rtol"))
-    weighting, name = (
-        Weighting(weight, output_weight, band, plant, sign, preserve),
-        reduced_name(sys, name),
-    )
-
-    with Progress(progress, len(set(wanted)) or None) as bar:
+    methods, goal = checked_methods([method], METHODS), checked_goal(orders, rtol)
+    weighting = Weighting(weight, output_weight, band, plant, sign, preserve)
+    name, wanted = reduced_name(sys, name), sorted(set(goal.orders))
+    with Progress(progress, len(wanted) or None) as bar:
         options = checked_options(
-            [method], {"max_pole": max_pole, "nu": nu, "tol": tol, "maxiter": maxiter},
+            methods, {"max_pole": max_pole, "nu": nu, "tol": tol, "maxiter": maxiter},
             match_dc=match_dc, workers=Workers(workers), progress=bar,
         )  # fmt: skip
-        problem = pose(sys, weighting, accuracy, options.workers, bar)
+        problem = pose(sys, weighting, goal.accuracy, options.workers, bar)
         pipeline = Pipeline(problem, method, options, sys, name)
-        for order in sorted(set(wanted)):
+        for order in wanted:  # upwards, so that an order too low is refused before any work
             pipeline.at(order)
             bar(f"order {order}", finished=1)
-        results = [pipeline.at(r) for r in wanted] if rtol is None else [pipeline.within(rtol)]
-        models = [_hand_back(result, pipeline, sys) for result in results]
-    if not problem.loop_exact and problem.loop is not None:
+        results = [pipeline.within(goal.rtol)] if goal.rtol else list(map(pipeline.at, goal.orders))
+        models = [hand_back(result, pipeline) for result in results]
+    if problem.loop is not None and not problem.loop_exact:
         warn(SURROGATE_VERDICT)
     infos = [result.info for result in results]
-    if rtol is not None or not np.iterable(orders):
+    if not np.iterable(orders):
         return (models[0], infos[0]) if full_output else models[0]
     return (models, infos) if full_output else models
-
-
-def _hand_back(result: Result, pipeline: Pipeline, like: System) -> Any:
-    """Give the result's warnings, and the model in the type that came in."""
-    info = result.info
-    for message in result.warnings:
-        warn(message)
-    if info.loop is not None and not info.loop.stable:
-        warn(
-            f"the controller of order {info.order} from method={info.method!r} destabilises "
-            f"the loop: do not use it. {pipeline.advice(info)}"
-        )
-    if not isinstance(like, ct.TransferFunction):
-        return info.model
-    with blas_threads():
-        model = same_kind(as_dense(info.model, "the result"), like, info.model.name)
-        _check_coefficients(model, info, pipeline)
-    return model
-
-
-def _check_coefficients(
-    model: ct.TransferFunction, info: ReductionInfo, pipeline: Pipeline
-) -> None:
-    """Warn if the transfer function is not the state-space model that was verified."""
-    problem = pipeline.problem
-    if problem.loop is not None and not model.issiso():
-        warn(
-            "a MIMO transfer function cannot carry its order, and gains states when it is converted "
-            "back. The loop was verified with info.model (full_output=True): implement that."
-        )
-        return
-    converted, points = as_dense(model, "the result", problem.time), problem.measure.coarse.points
-    exact = as_dense(info.model, "the result", problem.time)(points)
-    faithful = np.median(abs(exact)) * _FAITHFUL >= np.percentile(
-        abs(converted(points) - exact), 90
-    )
-    if problem.loop is not None and info.loop is not None and info.loop.stable:
-        faithful = faithful and problem.loop.with_controller(converted).stable
-    if not faithful:
-        warn(
-            f"the coefficients of a transfer function of order {info.order} cannot hold the result "
-            "accurately, and may be unstable. Use info.model (full_output=True), or pass a StateSpace."
-        )

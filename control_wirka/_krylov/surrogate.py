@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base import Array, blas_threads
 from .._analysis.measure import Measure
 from .._analysis.weights import Weight
+from .._base import Array, blas_threads
 from .._systems.dense import Dense
 from .._systems.large import Large
 from .._systems.stability import separate, split

@@ -1,0 +1,87 @@
+"""Axes, labels and legends, by python-control's conventions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import control as ct
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from ._base import Array
+
+REFERENCE = {"color": "0.6", "linewidth": 3}  # the style of the full model
+
+
+class Canvas:
+    """Panels above one another. A single `ax` takes them all, the lower one dashed."""
+
+    def __init__(self, ax: Any, panels: int, title: str | None) -> None:
+        if ax is None:
+            reuse = plt.get_fignums() and not plt.gcf().axes
+            figure = plt.gcf() if reuse else plt.figure(layout="constrained")
+            ax = figure.subplots(panels, sharex=True)
+        self.axes = list(np.ravel(ax))
+        if len(self.axes) not in (1, panels) or not all(isinstance(a, Axes) for a in self.axes):
+            several = f", or {panels} of them" * (panels > 1)
+            raise ValueError(f"ax must be a matplotlib Axes{several}, not {ax!r}.")
+        self._merged = len(self.axes) < panels
+        self._lines: list[list[Any]] = [[] for _ in self.axes]
+        self._entries: list[tuple[Any, str]] = []
+        if title is not None:
+            self.axes[0].set_title(_literal(title))
+
+    def draw(self, panel: int, x: Any, y: Any, label: str, **style: Any) -> None:
+        if panel and self._merged:
+            panel, label, style = 0, f"error of {label}", style | {"linestyle": "--"}
+        (line,) = self.axes[panel].plot(x, y, label=_literal(label), **style)
+        self._lines[panel].append(line)
+        if not panel:
+            self._entries.append((line, _literal(label)))
+
+    def finish(self, xlabel: str, ylabels: list[str], xscale: str, yscales: list[str]) -> Any:
+        """Label the axes and return the ControlPlot."""
+        if self._merged:
+            ylabels = [", ".join(ylabels)]
+        for ax, ylabel, yscale in zip(self.axes, ylabels, yscales):
+            positive = any(np.any(np.asarray(line.get_ydata()) > 0) for line in ax.lines)
+            ax.set(ylabel=ylabel, xscale=xscale, yscale=yscale if positive else "linear")
+            ax.grid(True, alpha=0.3)
+        self.axes[-1].set_xlabel(xlabel)
+        handles = [line for line, _ in self._entries]
+        legend = self.axes[0].legend(handles, ["-"] * len(handles), fontsize="small")
+        for text, (_, label) in zip(legend.get_texts(), self._entries):
+            text.set_text(label)  # matplotlib would drop a label that starts with "_"
+        lines = np.empty((len(self.axes), 1), object)
+        for k, drawn in enumerate(self._lines):
+            lines[k, 0] = drawn
+        axes = np.array(self.axes, object).reshape(-1, 1)
+        return ct.ControlPlot(lines, axes, self.axes[0].figure, legend=np.array([[legend]]))
+
+
+class Bode:
+    """Magnitudes over frequency, in the units that are asked for or configured."""
+
+    def __init__(self, canvas: Canvas, omega: Array, Hz: bool | None, dB: bool | None) -> None:
+        self._canvas = canvas
+        self._Hz = ct.config.defaults["freqplot.Hz"] if Hz is None else Hz
+        self._dB = ct.config.defaults["freqplot.dB"] if dB is None else dB
+        self._x = omega / (2 * np.pi) if self._Hz else omega
+
+    def draw(self, panel: int, response: Array, label: str, **style: Any) -> None:
+        gains = np.linalg.norm(response, 2, axis=(1, 2))
+        with np.errstate(divide="ignore"):
+            y = 20 * np.log10(gains) if self._dB else gains
+        self._canvas.draw(panel, self._x, y, label, **style)
+
+    def finish(self, ylabels: list[str], per_sample: bool) -> Any:
+        units = ("rad/s", "Hz", "rad/sample", "cycles/sample")[2 * per_sample + bool(self._Hz)]
+        ylabels = [label + " [dB]" * bool(self._dB) for label in ylabels]
+        scales = ["linear" if self._dB else "log"] * 2
+        return self._canvas.finish(f"Frequency [{units}]", ylabels, "log", scales)
+
+
+def _literal(text: Any) -> str:
+    """Keep matplotlib from reading a name such as K$reduced$reduced as mathematics."""
+    return str(text).replace("$", r"\$")

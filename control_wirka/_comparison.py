@@ -1,0 +1,219 @@
+"""The table that `compare` returns."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+
+from ._base import require
+from ._canvas import Canvas
+from ._info import ReductionInfo
+
+_ERRORS = {
+    "h2_error": "Weighted H2 error",
+    "hinf_error": "Weighted H∞ error",
+    "unweighted_error": "Unweighted relative H∞ error",
+}
+_COLUMNS = ["method", "order", *_ERRORS, "loop_stable", "seconds", "note"]
+_HEADS = ["order", "method", "H2 error", "H∞ error", "unweighted", "loop", "seconds", "note"]
+_LEFT_ALIGNED = ("method", "loop", "note")
+_TIE = 1 + 1e-6
+
+
+class Row(NamedTuple):
+    method: str
+    order: int | None
+    h2_error: float = np.nan
+    hinf_error: float = np.nan
+    unweighted_error: float = np.nan
+    loop_stable: bool | None = None
+    seconds: float = np.nan
+    note: str = ""
+    info: ReductionInfo | None = None
+    hand_back: Callable[[], Any] | None = None
+
+
+class _Models(Mapping[tuple[str, int], Any]):
+    """Looking a model up gives the warnings that `wreduce` gives with it."""
+
+    def __init__(self, rows: tuple[Row, ...]) -> None:
+        self._get = {(row.method, row.order or 0): row.hand_back for row in rows if row.hand_back}
+
+    def __getitem__(self, key: tuple[str, int]) -> Any:
+        return self._get[key]()
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._get
+
+    def __iter__(self) -> Iterator[tuple[str, int]]:
+        return iter(self._get)
+
+    def __len__(self) -> int:
+        return len(self._get)
+
+    def __repr__(self) -> str:
+        return f"<models for {', '.join(map(str, self._get))}>"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """The result of `compare`. It prints as a table, in a terminal and in a notebook.
+
+    At each order, the smallest weighted H2 error that keeps the loop is marked.
+
+    Attributes
+    ----------
+    models : mapping from (method, order) to the reduced model
+        Looking one up gives the warnings that `wreduce` would.
+    infos : dict from (method, order) to ReductionInfo
+
+    Examples
+    --------
+    >>> import control_wirka as cw
+    >>> table = cw.compare(cw.examples.mass_spring_chain(10), [2, 4], band=(0.1, 1))
+    >>> table.models["auto", 4].nstates
+    4
+    """
+
+    _name: str
+    _rows: tuple[Row, ...]
+    _exact: bool
+
+    @property
+    def models(self) -> Mapping[tuple[str, int], Any]:
+        return _Models(self._rows)
+
+    @property
+    def infos(self) -> dict[tuple[str, int], ReductionInfo]:
+        return {(row.method, row.order or 0): row.info for row in self._rows if row.info}
+
+    def to_pandas(self) -> Any:
+        """The table, with a row per method and order.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its columns are `method`, `order`, `h2_error` and `hinf_error` (weighted),
+            `unweighted_error` (relative H∞), `loop_stable` (None without a plant), `seconds` and
+            `note`. Work that rows share is in the seconds of the first to need it, and posing
+            the problem is in none. A method that gave no model has NaN.
+
+        Examples
+        --------
+        >>> import control_wirka as cw
+        >>> cw.compare(cw.examples.mass_spring_chain(5), [2, 4]).to_pandas().shape
+        (10, 8)
+        """
+        pandas = require("pandas", "pandas", "to_pandas")
+        return pandas.DataFrame([row[: len(_COLUMNS)] for row in self._rows], columns=_COLUMNS)
+
+    def plot(
+        self, column: str = "h2_error", *, ax: Any = None, title: str | None = None
+    ) -> ct.ControlPlot:
+        """Plot an error against the order, and cross out what destabilises the loop.
+
+        Parameters
+        ----------
+        column : {'h2_error', 'hinf_error', 'unweighted_error'}, default 'h2_error'
+        ax : Axes, optional
+        title : str, optional
+
+        Returns
+        -------
+        control.ControlPlot
+
+        Examples
+        --------
+        >>> import control_wirka as cw
+        >>> plot = cw.compare(cw.examples.mass_spring_chain(5), [2, 4]).plot()
+        >>> plot.axes[0, 0].get_ylabel()
+        'Weighted H2 error'
+        """
+        if column not in list(_ERRORS):
+            raise ValueError(f"column must be one of {', '.join(_ERRORS)}, not {column!r}.")
+        canvas = Canvas(ax, 1, title)
+
+        def draw(rows: list[Row], label: str, **style: Any) -> None:
+            if rows:
+                errors = [getattr(row, column) for row in rows]
+                canvas.draw(0, [row.order for row in rows], errors, label, **style)
+
+        methods = dict.fromkeys(row.method for row in self._rows)
+        for k, (method, marker) in enumerate(zip(methods, "os^vD")):
+            rows = [row for row in self._rows if row.method == method and row.info]
+            draw(rows, method, marker=marker, ms=5, zorder=3 - k / 10)
+        lost = [row for row in self._rows if row.loop_stable is False]
+        draw(lost, "loop unstable", linestyle="", marker="x", ms=10, color="black", zorder=4)
+        canvas.axes[0].locator_params("x", integer=True)
+        return canvas.finish("Order", [_ERRORS[column]], "linear", ["log"])
+
+    def __repr__(self) -> str:
+        heads = self._heads()
+        table = [dict(zip(heads, heads)), *map(self._cells, self._rows)]
+        widths = {head: max(len(cells[head]) for cells in table) for head in heads}
+        lines = [
+            "  ".join(f"{cells[h]:{'<' if h in _LEFT_ALIGNED else '>'}{widths[h]}}" for h in heads)
+            for cells in table
+        ]
+        return "\n".join([self._caption(), *(line.rstrip() for line in lines)])
+
+    def _repr_html_(self) -> str:
+        def line(tag: str, cells: dict[str, str], style: str = "") -> str:
+            parts = (
+                f'<{tag} style="text-align:{"left" if head in _LEFT_ALIGNED else "right"}">'
+                f"{html.escape(cells[head])}</{tag}>"
+                for head in self._heads()
+            )
+            return f'<tr style="{style}">{"".join(parts)}</tr>'
+
+        body = []
+        for row in self._rows:
+            style = "color:#d62728" if row.loop_stable is False else ""
+            body.append(
+                line("td", self._cells(row), "font-weight:bold" if self._best(row) else style)
+            )
+        return (
+            f'<table><caption style="text-align:left;caption-side:top">{html.escape(self._caption())}'
+            f"</caption><thead>{line('th', dict(zip(_HEADS, _HEADS)))}</thead>"
+            f"<tbody>{''.join(body)}</tbody></table>"
+        )
+
+    def _caption(self) -> str:
+        where = "" if self._exact else ", on a surrogate"
+        return f"Weighted errors of {self._name}{where} (* best at its order)"
+
+    def _heads(self) -> list[str]:
+        unused = {
+            "loop": all(row.loop_stable is None for row in self._rows),
+            "note": not any(row.note for row in self._rows),
+        }
+        return [head for head in _HEADS if not unused.get(head)]
+
+    def _cells(self, row: Row) -> dict[str, str]:
+        errors = [f"{getattr(row, column):.4g}" if row.info else "" for column in _ERRORS]
+        cells = [
+            "" if row.order is None else str(row.order),
+            row.method + " *" * self._best(row),
+            *errors,
+            {True: "stable", False: "UNSTABLE", None: ""}[row.loop_stable],
+            f"{row.seconds:.2f}" if row.info else "",
+            row.note,
+        ]
+        return dict(zip(_HEADS, cells))
+
+    def _best(self, row: Row) -> bool:
+        usable = [
+            other
+            for other in self._rows
+            if other.order == row.order
+            and other.loop_stable is not False
+            and other.h2_error < np.inf
+        ]
+        return any(other is row for other in usable) and all(
+            row.h2_error <= _TIE * other.h2_error for other in usable
+        )

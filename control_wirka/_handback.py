@@ -1,0 +1,55 @@
+"""Hand a result to the user: its warnings, and the model in the type that came in."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ._base import blas_threads, warn
+from ._info import ReductionInfo
+from ._pipeline import Pipeline, Result
+from ._problem import Problem
+from ._systems.convert import as_dense, same_kind
+
+_FAITHFUL = 1e-6  # how well a transfer function's coefficients must hold the response
+
+
+def hand_back(result: Result, pipeline: Pipeline) -> Any:
+    info = result.info
+    for flaw in result.flaws:
+        warn(flaw.warning)
+    if info.loop is not None and not info.loop.stable:
+        warn(
+            f"the controller of order {info.order} from method={info.method!r} destabilises "
+            f"the loop: do not use it. {pipeline.advice(info)}"
+        )
+    if not isinstance(pipeline.like, ct.TransferFunction):
+        return info.model
+    with blas_threads():
+        model = same_kind(as_dense(info.model, "the result"), pipeline.like, info.model.name)
+        _check_coefficients(model, info, pipeline.problem)
+    return model
+
+
+def _check_coefficients(model: ct.TransferFunction, info: ReductionInfo, problem: Problem) -> None:
+    """Warn if the transfer function is not the state-space model that was verified."""
+    if problem.loop is not None and not model.issiso():
+        warn(
+            "a MIMO transfer function cannot carry its order, and gains states when it is "
+            "converted back. The loop was verified with info.model (full_output=True): use that."
+        )
+        return
+    converted, points = as_dense(model, "the result", problem.time), problem.measure.coarse.points
+    exact = as_dense(info.model, "the result", problem.time)(points)
+    faithful = np.percentile(abs(converted(points) - exact), 90) <= _FAITHFUL * np.median(
+        abs(exact)
+    )
+    if problem.loop is not None and info.loop is not None and info.loop.stable:
+        faithful = faithful and problem.loop.with_controller(converted).stable
+    if not faithful:
+        warn(
+            f"the coefficients of a transfer function of order {info.order} cannot hold the result "
+            "accurately, and may be unstable. Use info.model (full_output=True), or a StateSpace."
+        )
