@@ -143,7 +143,8 @@ def checked_loop(plant: Dense, controller: Dense, sign: int) -> Loop:
     if plant.shape != controller.shape[::-1]:
         raise ValueError(
             f"the sizes do not match: the plant has {plant.shape[1]} inputs and {plant.shape[0]} "
-            f"outputs, the controller {controller.shape[0]} outputs and {controller.shape[1]} inputs."
+            f"outputs, the controller {controller.shape[0]} outputs and "
+            f"{controller.shape[1]} inputs."
         )
     loop = Loop(plant, controller, int(sign))
     if not loop.well_posed:
@@ -162,11 +163,13 @@ def stable_loop(plant: Dense, controller: Dense, sign: int) -> Loop:
     if Loop(plant, controller, -loop.sign).stable:
         raise ValueError(
             f"the controller does not stabilise the plant with sign={loop.sign}, but it does with "
-            f"sign={-loop.sign}: pass that. h2syn and hinfsyn design for sign=1; mixsyn and LQG for -1."
+            f"sign={-loop.sign}: pass that. h2syn and hinfsyn design for sign=1; "
+            "mixsyn and LQG for -1."
         )
     margin = plant.time.margin(loop.poles)
     worst = loop.poles[margin <= max(0, margin.min())]
     raise ValueError(
         f"the controller does not stabilise the plant: the closed loop is unstable, with poles at "
-        f"{format_poles(worst)}. Check the design and the order of the channels, or leave out plant=."
+        f"{format_poles(worst)}. Check the design and the order of the channels, "
+        "or leave out plant=."
     )

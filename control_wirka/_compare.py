@@ -105,7 +105,8 @@ def _rows(
     unweighted: Callable[[Dense], float],
 ) -> Iterator[Row]:
     pipeline = None
-    for order in orders or [None]:
+    wanted: list[int | None] = [*orders] or [None]
+    for order in wanted:
         began = time.perf_counter()
         try:
             pipeline = pipeline or start()
@@ -115,9 +116,10 @@ def _rows(
             continue
         seconds, info = time.perf_counter() - began, result.info
         with blas_threads():
-            error_without_weights = unweighted(info._part) if info.stable else np.inf
+            plain = unweighted(info._part) if info.stable else np.inf
+        note = "; ".join(flaw.label for flaw in result.flaws)
         yield Row(
-            method, info.order if order is None else order, info.h2_error, info.hinf_error,
-            error_without_weights, info.loop and info.loop.stable, seconds,
-            "; ".join(flaw.label for flaw in result.flaws), info, partial(hand_back, result, pipeline),
+            method, info.order if order is None else order, info.h2_error, info.hinf_error, plain,
+            info.loop.stable if info.loop else None, seconds, note, info,
+            partial(hand_back, result, pipeline),
         )  # fmt: skip

@@ -177,8 +177,9 @@ class Comparison:
             body.append(
                 line("td", self._cells(row), "font-weight:bold" if self._best(row) else style)
             )
+        caption = html.escape(self._caption())
         return (
-            f'<table><caption style="text-align:left;caption-side:top">{html.escape(self._caption())}'
+            f'<table><caption style="text-align:left;caption-side:top">{caption}'
             f"</caption><thead>{line('th', dict(zip(_HEADS, _HEADS)))}</thead>"
             f"<tbody>{''.join(body)}</tbody></table>"
         )

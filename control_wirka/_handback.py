@@ -43,9 +43,8 @@ def _check_coefficients(model: ct.TransferFunction, info: ReductionInfo, problem
         return
     converted, points = as_dense(model, "the result", problem.time), problem.measure.coarse.points
     exact = as_dense(info.model, "the result", problem.time)(points)
-    faithful = np.percentile(abs(converted(points) - exact), 90) <= _FAITHFUL * np.median(
-        abs(exact)
-    )
+    gap = np.percentile(abs(converted(points) - exact), 90)
+    faithful = gap <= _FAITHFUL * np.median(abs(exact))
     if problem.loop is not None and info.loop is not None and info.loop.stable:
         faithful = faithful and problem.loop.with_controller(converted).stable
     if not faithful:

@@ -49,20 +49,16 @@ def interpolate(sys: System, right: Any, left: Any = None) -> Any:
     (3, True)
     """
     model = internal(sys, "sys")
-    (p, m), sides = (
-        model.D.shape,
-        [_points(right, "right"), _points(right if left is None else left, "left")],
-    )
+    p, m = model.D.shape
+    sides = [_points(right, "right"), _points(right if left is None else left, "left")]
     order = len(sides[0]) * m
     if order != len(sides[1]) * p:
         raise ValueError(
             f"the bases differ in size: {len(sides[0])} right points for {m} inputs give {order} "
             f"states, and {len(sides[1])} left points for {p} outputs give {len(sides[1]) * p}."
         )
-    if order > min(model.order, MAX_ORDER):
-        raise ValueError(
-            f"the points call for order {order}, but at most {min(model.order, MAX_ORDER)} is possible."
-        )
+    if order > (most := min(model.order, MAX_ORDER)):
+        raise ValueError(f"the points call for order {order}, but at most {most} is possible.")
     pencil = model if isinstance(model, Large) else model.form
     shifts = [
         [

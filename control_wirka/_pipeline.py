@@ -143,12 +143,14 @@ class Pipeline:
 
     def _verified(self, order: int, outcome: Outcome) -> Result:
         problem, part = self.problem, outcome.model
-        loop = problem.loop and LoopCheck(problem.loop_with(part), problem.loop, problem.loop_exact)
+        loop = None
+        if problem.loop is not None:
+            loop = LoopCheck(problem.loop_with(part), problem.loop, problem.loop_exact)
         model = state_space(problem.whole(part), self.like, self._name)
         info = ReductionInfo(
-            model, self._method, model.nstates, outcome.converged, outcome.reason, outcome.iterations,
-            is_stable(part), problem.exact, loop, outcome.shifts, outcome.nu, outcome.singular_values,
-            tuple(map(float, outcome.history)), problem, part,
+            model, self._method, model.nstates, outcome.converged, outcome.reason,
+            outcome.iterations, is_stable(part), problem.exact, loop, outcome.shifts, outcome.nu,
+            outcome.singular_values, tuple(map(float, outcome.history)), problem, part,
         )  # fmt: skip
         at, flaws = f"method={self._method!r} at order {order}", []
         other = "" if self._method == "auto" else ", or method='auto'"

@@ -10,7 +10,7 @@ import numpy as np
 
 from ._analysis.laurent import SCATTERED, singularities
 from ._analysis.loop import Loop
-from ._analysis.quadrature import COARSE, Samples
+from ._analysis.quadrature import COARSE, HasPoles, Samples
 from ._analysis.weights import times
 from ._arguments import Weighting, checked_loop, stable_loop
 from ._base import Array, positive_number, whole_number
@@ -76,7 +76,7 @@ def error_plot(
     labelled = _labelled(reduced)
     others = [stand_in_for(model, sys, weighting) for _, model in labelled]
     problem = pose(sys, weighting, lambda _: _SURROGATE_ERROR)
-    parts = [problem.stable, problem.left, problem.right, *others]
+    parts: list[HasPoles] = [problem.stable, problem.left, problem.right, *others]
     omega = _frequencies(omega, [part.poles for part in parts], problem.time)
     points = problem.time.at_frequency(omega)
     full = problem.stable(points) + problem.kept(points)
@@ -227,9 +227,8 @@ def loop_plot(
     canvas.draw(0, t, _trace(wanted), reference, **REFERENCE)
     for k, (label, response) in enumerate(zip(labels, responses)):
         # A diverging response leaves the picture, so that the others stay readable.
-        response[:, np.maximum.accumulate(~(abs(_trace(response)) <= 4 * abs(wanted).max()))] = (
-            np.nan
-        )
+        inside = abs(_trace(response)) <= 4 * abs(_trace(wanted)).max()
+        response[:, ~np.minimum.accumulate(inside)] = np.nan
         canvas.draw(0, t, _trace(response), label, color=f"C{k}", linewidth=1)
         canvas.draw(1, t, abs(_trace(wanted - response)), label, color=f"C{k}", linewidth=1)
     name = f"Response to cos({omega:g}t)" if omega else f"{kind.capitalize()} response"
@@ -295,9 +294,10 @@ def _times(timepts: Any, full: Loop, omega: float) -> Array:
 def _simulate(loop: Loop, t: Array, kind: str, omega: float) -> Array:
     """The outputs, as (output, time), with the same signal on every input."""
     sys = loop.closed
-    B, D, u, x0 = sys.B.sum(axis=1)[:, None], sys.D.sum(axis=1)[:, None], np.cos(omega * t), 0
+    B, D = sys.B.sum(axis=1)[:, None], sys.D.sum(axis=1)[:, None]
+    u, x0 = np.cos(omega * t), np.zeros(sys.order)
     if kind == "impulse":
-        u, x0 = ((t == t[0]) / sys.time.dt, 0) if sys.time.dt else (0 * t, B.ravel())
+        u, x0 = ((t == t[0]) / sys.time.dt, x0) if sys.time.dt else (0 * t, B.ravel())
     model = ct.ss(sys.A, B, sys.C, D, sys.time.dt or 0, remove_useless_states=False)
     with np.errstate(all="ignore"):
         return np.array(ct.forced_response(model, t, u, x0, squeeze=False).outputs)

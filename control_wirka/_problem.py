@@ -123,13 +123,11 @@ def pose(
     dense = {name: _stand_in(part, name, workers, progress) for name, part in given.items()}
     if weighting.band is not None:
         dense["weight"] = band_weight(weighting.band, time if sys.dt is None else Time(sys.dt))
-    flags = {
-        "exact": not any(isinstance(part, Large) for part in (model, *given.values())),
-        "loop_exact": not any(isinstance(part, Large) for part in (model, given.get("plant"))),
-    }
     if isinstance(model, Dense):
         with blas_threads(max(part.order for part in (model, *dense.values()))):
-            return replace(_assemble(model, *split(model), dense, weighting), **flags)
+            problem = _assemble(model, *split(model), dense, weighting)
+        large = [name for name, part in given.items() if isinstance(part, Large)]
+        return replace(problem, exact=not large, loop_exact="plant" not in large)
 
     surrogate = Surrogate(model, workers, progress)
     if "plant" in dense:  # the loop's weight is only as good as the controller in it
@@ -150,7 +148,7 @@ def pose(
             break
         problem = current()
     _check_surrogate(surrogate, tolerance, "sys")
-    return replace(problem, large=model, **flags)
+    return replace(problem, large=model, exact=False, loop_exact=False)
 
 
 def stand_in_for(reduced: Any, sys: Any, weighting: Weighting) -> Dense:

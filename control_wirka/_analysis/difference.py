@@ -18,14 +18,11 @@ def same_unstable_part(first: Dense, second: Dense, stable: Dense) -> bool:
         return True
     time = first.time
     scales = abs(time.to_s(np.concatenate([first.poles, second.poles])))
-    slowest = abs(time.to_s(stable.poles)).min() if stable.order else scales.max()
-    slowest = (
-        max(
-            slowest,
-            1e-3 * abs(first.A - time.dc * np.eye(first.order)).max(initial=0) * (not stable.order),
-        )
-        or 1.0
-    )
+    if stable.order:
+        slowest = float(abs(time.to_s(stable.poles)).min())
+    else:  # the poles of a chain of integrators are rounding errors, but its couplings are not
+        coupling = abs(first.A - time.dc * np.eye(first.order)).max(initial=0)
+        slowest = float(max(scales.max(), 1e-3 * coupling)) or 1.0
     radii = np.append(scales[scales > 1e-3 * slowest], slowest)
     points = time.from_s(np.outer(radii, np.exp([1.9j, 2.6j])).ravel())
     a, b = first(points) - first.D, second(points) - second.D

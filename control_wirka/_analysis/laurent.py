@@ -48,7 +48,7 @@ def principal_parts(sys: Dense) -> list[Singularity]:
 def singularities(
     response: Callable[[Array], Array], poles: Array, time: Time, closeness: float
 ) -> list[Singularity]:
-    """The principal parts at the real poles and at the upper pole of each pair, largest residue first."""
+    """The principal parts at the real and the upper poles, largest residue first."""
     if not len(poles):
         return []
     centres, counts = _clusters(poles, time, closeness)

@@ -29,7 +29,7 @@ def inner_product_terms(G: Response, H: Dense, W: Dense, multiplicity: int) -> A
     terms = rest(poles) * [part.coefficients[0].item() for part in parts]
     for k, (pole, coefficients, _) in enumerate(parts):
         if len(coefficients) == 2:  # the derivative, by Cauchy's formula
-            radius = min(-pole.real, abs(W.poles - pole).min(initial=np.inf)) / 4
+            radius = abs(W.poles - pole).min(initial=-pole.real) / 4
             circle = radius * np.exp(2j * np.pi * np.arange(24) / 24)
             terms[k] += coefficients[1].item() * np.mean(rest(pole + circle) / circle)
     return _with_conjugates(poles, terms)
@@ -39,10 +39,8 @@ def weight_terms(G: Response, H: Response, poles_of_H: Array, W: Dense) -> Array
     """The residues of G(-s) W(-s) W(s) H(s) at the poles of W."""
     parts = _parts(W, 1, poles_of_H)
     poles = np.array([part.pole for part in parts], complex)
-    terms = (G(-poles) * W(-poles) * H(poles)).ravel() * [
-        part.coefficients.item() for part in parts
-    ]
-    return _with_conjugates(poles, terms)
+    residues = np.array([part.coefficients.item() for part in parts])
+    return _with_conjugates(poles, (G(-poles) * W(-poles) * H(poles)).ravel() * residues)
 
 
 def optimality_map_of(G: Dense, W: Dense) -> Dense:

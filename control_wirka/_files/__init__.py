@@ -107,8 +107,9 @@ def _struct_of_model(variables: Variables) -> tuple[str, ...]:
         places = " and ".join(".".join(struct) or "the top level" for struct in complete)
         raise ValueError(f"it is ambiguous: there are models in {places}. Save each by itself.")
     names = [".".join(name) for name in variables]
+    nearest = min(missing.values(), key=len)
     raise ValueError(
-        f"{', '.join(sorted(min(missing.values(), key=len)))} missing: a model needs A, B and C, "
+        f"{', '.join(sorted(nearest))} missing: a model needs A, B and C, "
         f"and it holds {', '.join(names[:12] + ['...'] * (len(names) > 12)) or 'no matrices'}. "
         "Save the matrices under those names (a MATLAB ss object cannot be read: use dssdata), "
         "or hand them to SparseSystem."

@@ -95,8 +95,9 @@ def _mat_variables(path: Path) -> Variables:
     for name, shape, kind in listed:
         read = partial(_mat, path, name, shape if kind != "sparse" else (max(shape),))
         found |= _fields((name,), read()) if kind in ("struct", "object") else {(name,): read}
-    # Listing skips the data, so only reading shows whether the last variable was cut short.
-    if listed and listed[-1][0].lower() not in "abcde" and (listed[-1][0],) in found:
+    if listed and listed[-1][2] not in ("struct", "object"):
+        # Listing skips the data, so only reading shows whether the file was cut short, perhaps
+        # before an E. A variable that is too large to read is left alone.
         with contextlib.suppress(Refused):
             found[(listed[-1][0],)]()
     return found

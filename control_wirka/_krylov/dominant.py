@@ -81,7 +81,7 @@ def dominant_pole_search(
                 _record(found, poles[k], c @ b)
                 B = B - copies * (pencil.times_E(x) @ b).real
                 C = C - copies * (c @ pencil.times_E(y, True).T).real
-            spent = factorisations <= 0 and _threshold(found, count) > _threshold(found, np.inf)
+            spent = factorisations <= 0 and len(_sizes(found)) >= count
             if not shifts or spent or space.size > _MAX_SPACE + 12 * count:
                 return sorted(found, key=lambda part: -part.size), not shifts
 
@@ -119,12 +119,12 @@ def _record(found: list[Singularity], pole: complex, residue: Array) -> None:
     found.append(Singularity(pole, residue, 1))
 
 
-def _threshold(found: list[Singularity], count: float) -> float:
+def _sizes(found: list[Singularity]) -> list[float]:
+    """Of the residues, largest first, with two for a pair."""
+    return sorted((p.size for p in found for _ in range(1 + bool(p.pole.imag))), reverse=True)
+
+
+def _threshold(found: list[Singularity], count: int) -> float:
     """The residue that a further pole must exceed to be among the first `count`."""
-    sizes = sorted(
-        (part.size for part in found for _ in range(1 + bool(part.pole.imag))),
-        reverse=True,
-    )
-    if len(sizes) >= count:
-        return float(sizes[int(count) - 1])
-    return float(_CONVERGED * sizes[0]) if sizes else 0.0
+    sizes = _sizes(found)
+    return sizes[count - 1] if len(sizes) >= count else _CONVERGED * max(sizes, default=0.0)

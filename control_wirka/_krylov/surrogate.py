@@ -98,7 +98,8 @@ class Surrogate:
         budget = tolerance**2 * samples.density(at_nodes).sum()
         error = float(np.sqrt(density.sum() / (budget / tolerance**2))) if budget else 0.0
 
-        omega, shifts = samples.s.imag, []
+        omega = samples.s.imag
+        shifts: list[complex] = []
         poles = self.pencil.time.to_s(np.concatenate([self.stable.poles, self._spurious.poles]))
         resonant = poles[(abs(poles.real) < _LIGHT_DAMPING * abs(poles)) & (poles.imag > 0)]
         batch = 2 + len(self._shifts) // 6

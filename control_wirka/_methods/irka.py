@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from .._analysis.measure import Measure
 from .._krylov.basis import project
 from .._krylov.dominant import Mode
@@ -21,7 +23,8 @@ class Irka(Iteration):
     def _iterates(self, order: int) -> Iterator[Iterate]:
         # Start from the poles that hold the most energy: |residue|² / distance from the axis.
         time = self.problem.time
-        modes = sorted(self.modes(order), key=lambda m: -(m.size**2) / abs(time.margin(m.pole)))
+        modes = self.modes(order)
+        modes = sorted(modes, key=lambda m: -(m.size**2) / abs(time.margin(np.array(m.pole))))
         right, left = self.shifts(self.fill(modes, order))
         at_dc = self.dc_shifts(order)
         while True:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import control as ct
 import numpy as np
@@ -16,7 +16,7 @@ from .sparse import SparseSystem, densify
 from .time import Time
 from .transfer import fractions, realise
 
-System = ct.StateSpace | ct.TransferFunction | SparseSystem
+System: TypeAlias = ct.StateSpace | ct.TransferFunction | SparseSystem
 
 # A model of higher index is decomposed as a dense one up to this size.
 _DENSE_FALLBACK = 3_000

@@ -42,8 +42,9 @@ def equilibrate(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
         A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
         if scale.max() <= 4 * scale.min():
             break
-    b, c = abs(B).max(), abs(C).max()
-    level = 2.0 ** np.round((np.log2(b) - np.log2(c)) / 2) if b and c else 1.0
+    if not (B.any() and C.any()):
+        return A, B, C
+    level = 2.0 ** np.round((np.log2(abs(B).max()) - np.log2(abs(C).max())) / 2)
     return A, B / level, C * level
 
 
@@ -131,7 +132,7 @@ class Modal(Pencil):
         return self.poles.real[:, None] * x + self._rotate(x, transposed)
 
     def shifted(self, shift: complex) -> Solve:
-        determinant = ((shift - self.poles) * (shift - self.poles.conj()))[:, None]
+        determinant: Array = ((shift - self.poles) * (shift - self.poles.conj()))[:, None]
         if not determinant.all():
             raise np.linalg.LinAlgError(f"{shift} is a pole")
         if not shift.imag:

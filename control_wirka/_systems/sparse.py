@@ -114,7 +114,8 @@ class SparseSystem:
                 solve = factor_shifted(self.E, self.A, complex(point), self.solver)
             except np.linalg.LinAlgError:
                 raise ValueError(
-                    f"sE - A is singular at s = {point:g}: that is a pole, or the pencil is singular."
+                    f"sE - A is singular at s = {point:g}: "
+                    "that is a pole, or the pencil is singular."
                 ) from None
             values[:, :, k] = self.C @ solve(self.B, False) + self.D
         values = values if points.ndim else values[:, :, 0]

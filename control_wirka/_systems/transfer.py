@@ -54,9 +54,8 @@ def fractions(sys: Dense) -> tuple[Polynomials, Polynomials]:
     p, m = sys.shape
     den = np.atleast_1d(np.poly(sys.poles).real)
     num = [[_numerator(sys, i, j) for j in range(m)] for i in range(p)]
-    return [[np.polyadd(n, d * den) for n, d in zip(*row)] for row in zip(num, sys.D)], [
-        [den] * m
-    ] * p
+    num = [[np.polyadd(n, d * den) for n, d in zip(*row)] for row in zip(num, sys.D)]
+    return num, [[den] * m] * p
 
 
 def _numerator(sys: Dense, row: int, column: int) -> Array:

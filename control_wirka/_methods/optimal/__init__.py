@@ -70,7 +70,7 @@ class Optimal(Method):
 
         stable_rivals = list(filter(self._keeps_loop, candidates[1:]))
         limit = min((errors[rival] for rival in stable_rivals), default=np.inf)
-        found = self._keeper.candidates(order, self._seeds(order, rivals), thorough=True)
+        found = self._keeper.candidates(order, self._seeds(order, rivals))
         within = (o for o in found if limit == np.inf or problem.error(o.model) <= limit)
         kept = next(within, None) or min(stable_rivals, key=errors.__getitem__, default=None)
         if kept:
@@ -94,7 +94,7 @@ class Optimal(Method):
 
     def _allowed(self, rival: Outcome) -> bool:
         limit = self.options.max_pole
-        return limit is None or abs(rival.model.poles).max(initial=0) <= limit
+        return limit is None or bool(np.all(abs(rival.model.poles) <= limit))
 
     def _optimum(self, order: int, rivals: list[Outcome]) -> Minimum:
         search = self._search

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import scipy.linalg as la
@@ -14,6 +15,8 @@ from .descent import Quadratic
 from .fit import output_rows, real_rows
 from .sections import Sections
 from .target import Target
+
+Kind = TypeVar("Kind", "Distance", "Instability")
 
 
 class Landscape:
@@ -73,20 +76,16 @@ class _LoopPoint:
         free, bounded = sections.free_directions(gradient[:count], target.input_scale)
         # An output vector may change by the size of its section, or by enough to matter.
         size = abs(sections.C[:, 0]) / np.sqrt(sections.b)[:, None] + abs(sections.C[:, 1])
-        size = np.stack([size * np.sqrt(sections.b)[:, None], size], axis=1).ravel()[
-            : len(J) - count
-        ]
+        size = np.stack([size * np.sqrt(sections.b)[:, None], size], axis=1)
+        size = size.ravel()[: len(J) - count]
         lengths = np.linalg.norm(J[count:], axis=1)
         reach = np.divide(np.sqrt(self.cost), lengths, out=0 * lengths, where=lengths > 0)
-        free = la.block_diag(free, np.diag(self._output_scale(size, reach)))
+        free = la.block_diag(free, np.diag(size + reach) / 2)
         if target.dc is not None:  # only steps that keep the DC gain
             s, _, left, right = target.dc_node()
             free = free @ la.null_space(self._jacobian(s, left, right + 0j).T @ free)
         J = free.T @ J
         return Quadratic(gradient @ free, J @ J.T, free, bounded)
-
-    def _output_scale(self, size: Array, reach: Array) -> Array:
-        return size / 2 + reach / 2
 
 
 class Distance(_LoopPoint):
@@ -113,9 +112,9 @@ class Distance(_LoopPoint):
 
 
 class Instability(_LoopPoint):
-    """How far the closed-loop poles are from being damped by `damping`: the squared excess.
+    """How far the closed-loop poles are beyond a safe margin, squared; 0 once the loop is stable.
 
-    The excess is a damping ratio, so slow poles count as much as fast ones.
+    Each excess is relative to the pole's size, so slow poles count as much as fast ones.
     """
 
     def __init__(self, landscape: Landscape, sections: Sections) -> None:
@@ -148,7 +147,7 @@ class Instability(_LoopPoint):
         return self._quadratic(J, self._excess[k] * copies)
 
 
-def attempt(kind, landscape: Landscape, sections: Sections):
+def attempt(kind: type[Kind], landscape: Landscape, sections: Sections) -> Kind | None:
     """The point, or None if it is out of bounds for its objective."""
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):

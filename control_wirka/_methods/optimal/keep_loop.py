@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._systems.dense import Dense
 from ..base import Outcome
 from .closed_loop import Distance, Instability, Landscape, attempt
 from .descent import Descent
@@ -18,6 +17,7 @@ _STARTS = 4  # stabilising starts that are descended from
 _TOL, _STEPS = 1e-2, 60
 _WORK = 1e11  # operations for one descent, each of whose steps finds the loop's poles
 _GAINS = 0.5 ** np.array([1, 2, 3, 5, 8, 12, 20, 40])
+_REASON = "the smallest weighted error loses the loop, so the closed loop was matched instead"
 
 
 class LoopKeeper:
@@ -31,36 +31,26 @@ class LoopKeeper:
         assert loop is not None
         self._steps = int(np.clip(_WORK / (50 * loop.plant.order**3 + 1), 5, _STEPS))
 
-    def candidates(self, order: int, seeds: list[Sections], thorough: bool) -> list[Outcome]:
+    def candidates(self, order: int, seeds: list[Sections]) -> list[Outcome]:
         """Stabilising controllers, the closest loop first."""
-        starts = self._stabilising([*seeds, *self._from_below(order)])
-        if thorough or not starts:
-            starts += self._stabilising(list(self._repaired(seeds[:_STARTS])))
-        starts.sort(key=lambda point: point.cost)
-        found = [(start, [start.cost], True) for start in starts]
+        tried = [*seeds, *self._from_below(order), *self._repaired(seeds[:_STARTS])]
+        points = (attempt(Distance, self._landscape, sections) for sections in tried)
+        starts = sorted(filter(None, points), key=lambda point: point.cost)
+        found = [(start, [start.cost]) for start in starts]
         for start in starts[:_STARTS]:
             descent = Descent(start, _TOL, self._steps)
-            found.append((descent.end, descent.costs, True))
+            found.append((descent.end, descent.costs))
         return [
-            Outcome(
-                point.model,
-                "the smallest weighted error loses the loop, so the closed loop was matched instead",
-                iterations=len(costs) - 1,
-                history=tuple(np.sqrt(costs)),
-            )
-            for point, costs, _ in sorted(found, key=lambda entry: entry[0].cost)
+            Outcome(point.model, _REASON, iterations=len(costs) - 1, history=tuple(np.sqrt(costs)))
+            for point, costs in sorted(found, key=lambda entry: entry[0].cost)
         ]
-
-    def _stabilising(self, starts: list[Sections]) -> list[Distance]:
-        points = (attempt(Distance, self._landscape, sections) for sections in starts)
-        return [point for point in points if point]
 
     def _from_below(self, order: int) -> Iterator[Sections]:
         """The answers at the next lower orders, with idle states added."""
         search = self._search
         for below in range(order - 1, max(order - 3, -1), -1):
             if outcome := self._lower(below):
-                model: Dense = outcome.model
+                model = outcome.model
                 yield search.padded(search.start(model) if model.order else None, order)
 
     def _repaired(self, seeds: list[Sections]) -> Iterator[Sections]:

@@ -112,8 +112,8 @@ class Search:
 
     def _search(self, order: int) -> list[Minimum]:
         balanced = self.target.problem.balanced
-        truncated = balanced.truncated(order) if balanced.sys.order else None
-        starts = [self.padded(truncated and self.start(truncated), order)]
+        truncated = self.start(balanced.truncated(order)) if balanced.sys.order else None
+        starts = [self.padded(truncated, order)]
         if order <= self._ladder:
             for states in (1, 2)[:order]:
                 lower = self._found[order - states][0].sections if order > states else None
@@ -151,8 +151,8 @@ class Search:
 
 def _with_pair(sections: Sections, pair: Modes) -> Sections:
     new = Sections.from_modes(pair, sections.bounds)
-    parts = {name: np.concatenate([getattr(new, name), getattr(sections, name)]) for name in "abBC"}
-    return replace(sections, **parts)
+    a, b, B, C = (np.concatenate([getattr(new, name), getattr(sections, name)]) for name in "abBC")
+    return replace(sections, a=a, b=b, B=B, C=C)
 
 
 def _without(sections: Sections, k: int) -> Sections:

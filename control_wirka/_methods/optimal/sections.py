@@ -215,9 +215,9 @@ class Sections:
             for k, block in enumerate(blocks):
                 turns = self._turns(k, input_scale)
                 block[2 : 2 + len(turns), 2 : 2 + turns.shape[1]] = turns
-        directions = np.zeros((len(a), self.width) * 2)
-        directions[np.arange(len(a)), :, np.arange(len(a))] = blocks
-        directions = directions.reshape(gradient.size, gradient.size)
+        diagonal = np.zeros((len(a), self.width) * 2)
+        diagonal[np.arange(len(a)), :, np.arange(len(a))] = blocks
+        directions = diagonal.reshape(gradient.size, gradient.size)
         return directions[:, directions.any(axis=0)], bool(np.any(a_held | b_held))
 
     def _turns(self, k: int, input_scale: Array) -> Array:
