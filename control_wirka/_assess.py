@@ -7,7 +7,7 @@ from typing import Any, Literal
 import control as ct
 import numpy as np
 
-from ._analysis.difference import same_unstable_part
+from ._analysis.difference import same_unstable_part, split_like
 from ._arguments import Weighting, checked_loop, stable_loop
 from ._base import blas_threads, warn
 from ._info import SURROGATE_VERDICT, LoopCheck
@@ -15,7 +15,6 @@ from ._problem import Problem, loop_parts, pose, stand_in_for
 from ._systems.convert import System
 from ._systems.dense import Dense
 from ._systems.forms import equilibrate
-from ._systems.stability import split
 
 _SURROGATE_ERROR = 1e-6  # relative to the norm that is asked for
 _SURROGATE_SHARE = 1e-3  # relative to the error that is asked for
@@ -104,12 +103,14 @@ def weighted_error(
     """
     peak = _is_peak(p)
     weighting = Weighting(weight, output_weight, band, plant, sign, preserve)
-    stable, unstable = split(stand_in_for(reduced, sys, weighting))
+    other = stand_in_for(reduced, sys, weighting)
 
     def accuracy(problem: Problem) -> float:
-        return _SURROGATE_SHARE * problem.measure.relative(problem.measure.h2(stable))
+        error = problem.measure.h2(split_like(other, problem.kept)[0])
+        return _SURROGATE_SHARE * problem.measure.relative(error)
 
     problem = pose(sys, weighting, accuracy)
+    stable, unstable = split_like(other, problem.kept)
     if not same_unstable_part(problem.kept, unstable, problem.stable):
         return np.inf
     error = _distance(problem, stable.with_feedthrough(unstable.D - problem.kept.D), peak)

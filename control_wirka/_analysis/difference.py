@@ -5,8 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from .._systems.dense import Dense
+from .._systems.stability import separate, split
 
 _SHARED = 1e-7  # unstable parts this close, relative to their size, are the same
+
+
+def split_like(sys: Dense, kept: Dense) -> tuple[Dense, Dense]:
+    """Split a model at the boundary, or just beyond the poles nearest to those of `kept`.
+
+    A large model's integrator is rounded by more than a small model can tell from its own
+    entries, so there it may look like a slow, stable pole.
+    """
+    stable, rest = split(sys)
+    if not 0 < (missing := kept.order - rest.order) <= stable.order:
+        return stable, rest
+    distance = abs(stable.poles[:, None] - kept.poles).min(axis=1)
+    stable, near = separate(stable, lambda _: distance > np.sort(distance)[missing - 1])
+    return stable, rest + near
 
 
 def same_unstable_part(first: Dense, second: Dense, stable: Dense) -> bool:

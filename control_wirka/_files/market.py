@@ -6,6 +6,7 @@ import codecs
 import gzip
 import io
 import re
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -86,4 +87,7 @@ def _matrix(path: Path) -> Any:
             f"{path.name} is truncated or damaged: it declares {count} numbers and has {found}."
         )
     body = re.sub(r"(?<!e)\+", "", body) if "+" in body else body
-    return scipy.io.mmread(io.BytesIO(f"%%MatrixMarket {' '.join(banner[1:])}\n{body}\n".encode()))
+    clean = f"%%MatrixMarket {' '.join(banner[1:])}\n{body}\n".encode()
+    with warnings.catch_warnings():  # either of SciPy's sparse types will do
+        warnings.simplefilter("ignore", DeprecationWarning)
+        return scipy.io.mmread(io.BytesIO(clean))

@@ -76,7 +76,7 @@ def balance(sys: Dense, reach: Array, observe: Array, noise: float = _HANKEL_NOI
     root = np.sqrt(sigma[:rank])
     right, left = reach @ Vt[:rank].T / root, observe @ U[:, :rank] / root
     balanced = Dense(left.T @ (sys.A @ right), left.T @ sys.B, sys.C @ right, sys.D, sys.time)
-    return Balanced(balanced, sigma)
+    return Balanced(balanced, sigma[: sys.order])
 
 
 def without_hidden_poles(sys: Dense, speed: float) -> Dense:

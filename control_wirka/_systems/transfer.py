@@ -44,7 +44,7 @@ def _companion(num: Array, den: Array, time: Time) -> Dense:
     A[:1] = -den[1:]
     C = (num[1:] - num[0] * den[1:])[None]
     if n:
-        A, (scale, _) = la.matrix_balance(A, permute=False, separate=True)
+        A, _, _, scale, _ = la.lapack.dgebal(A, scale=1, permute=0)
         C = C * (scale / scale[0])
     return Dense(*equilibrate(A, np.eye(n, 1), C), num[None, :1], time)
 

@@ -1,0 +1,159 @@
+"""Large sparse models, judged by their dense copies."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import control as ct
+import large_models as models
+import numpy as np
+import pytest
+import scipy.linalg as la
+import scipy.sparse as sp
+from pytest import approx
+from support import METHODS, distance, gap, is_stable, quiet, random_system, reduce, s, sparse
+
+import control_wirka as cw
+
+KINDS = {
+    "symmetric": (models.plate, 4, (10, 300)),
+    "nonsymmetric": (lambda: models.with_mass(models.convection()), 5, (10, 300)),
+    "MIMO": (models.many_channels, 6, (10, 300)),
+    "discrete": (lambda: models.sampled(models.convection()), 4, (10, 300)),
+    "lightly damped": (models.chain, 8, (2, 8)),
+    "unstable": (lambda: models.shifted(models.plate(), 60), 6, (10, 300)),
+    "integrator": (lambda: models.shifted(models.plate(), slowest_rate()), 4, (10, 300)),
+    "singular E": (lambda: models.with_algebraic_states(models.convection()), 4, (10, 300)),
+}
+
+
+def slowest_rate():
+    return 8 * ((models.SIDE + 1) * np.sin(np.pi / 2 / (models.SIDE + 1))) ** 2
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_method_reports_its_true_error_and_auto_matches_the_dense_optimum(kind):
+    build, order, band = KINDS[kind]
+    G = build()
+    full = G.to_ss()
+    with quiet():
+        table = cw.compare(G, order, band=band, methods=METHODS)
+    for method in METHODS:
+        info = table.infos[method, order]
+        assert info.order == order and not info.exact and info.model.dt == G.dt
+        assert info.h2_error == approx(cw.weighted_error(full, info.model, band=band), rel=0.02)
+    assert table.infos["auto", order].h2_error < 1.02 * reduce(full, order, band=band)[1].h2_error
+
+
+def test_wirka_on_a_large_model_interpolates_the_model_itself():
+    G, W = models.chain(), 1 / (s**2 + s + 9)
+    Gr = cw.wreduce(G, 6, W, method="wirka", nu=4, tol=1e-10)
+    points = -np.concatenate([cw.dominant_poles(G, 4)[0], W.poles(), Gr.poles()])
+    assert Gr(points) == approx(G(points), rel=1e-7)
+
+
+def test_a_large_model_is_never_made_dense_and_takes_few_factorisations():
+    G, (solver, factored) = cw.examples.heat_plate(110), models.counting_solver()
+    Gr = cw.SparseSystem(G.A, G.B, G.C, solver=solver).wreduce(8, band=(1, 100))
+    assert is_stable(Gr) and gap(G, Gr, [1, 10, 100]) < 1e-5 and 0 < len(factored) <= 8
+
+
+def test_rtol_and_match_dc_hold_on_the_large_model_itself():
+    G = models.convection()
+    Gr = cw.wreduce(G, rtol=1e-4, band=(100, 1000), match_dc=True)
+    assert cw.weighted_error(G.to_ss(), Gr, band=(100, 1000), relative=True) < 1.02e-4
+    assert Gr(0) == approx(G(0), rel=1e-8)
+
+
+def test_a_large_weight_gives_what_its_dense_copy_gives():
+    G, W = random_system(0, 8), models.plate()
+    Gr, info = cw.wreduce(G, 3, W, full_output=True)
+    assert not info.exact and gap(cw.wreduce(G, 3, W.to_ss()), Gr) < 1e-4
+
+
+def test_the_observer_controller_is_its_formula():
+    G, rng = models.with_mass(models.many_channels()), np.random.default_rng(0)
+    K, L = rng.random((2, G.nstates)) / 100, rng.random((G.nstates, 3))
+    A = G.A.toarray() - G.B @ K - L @ G.C + L @ G.D @ K
+    expected = K @ np.linalg.solve(3j * G.E.toarray() - A, L)
+    assert cw.observer_controller(G, K, L)(3j) == approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_large_loop_is_judged_on_a_surrogate_and_says_so(method):
+    plant = models.shifted(models.plate(), 22)
+    mode = np.outer(
+        *[np.sin(np.pi * np.arange(1, models.SIDE + 1) / (models.SIDE + 1))] * 2
+    ).ravel()
+    full = cw.observer_controller(plant, 10 * mode / (mode @ plant.B), 15 * mode / (plant.C @ mode))
+    with pytest.warns(cw.ReductionWarning, match="surrogate.*not a proof"):
+        info = cw.wreduce(full, 1, plant=plant, method=method, full_output=True)[1]
+    assert not info.loop.exact and not info.loop.certified and "not a proof" in repr(info.loop)
+    poles = ct.feedback(plant.to_ss(), info.model).poles()
+    assert info.loop.stable and poles.real.max() == approx(info.loop.poles.real.max(), rel=1e-4)
+
+
+def test_a_controller_above_the_dense_limit_is_reduced():
+    plant = cw.examples.heat_plate(142)
+    full = cw.observer_controller(plant, 50 * plant.C, 50 * plant.B)
+    reduced, info = reduce(full, 6, plant=plant)
+    assert full.nstates > 20_000 and info.loop.stable and gap(full, reduced, [1, 10, 100]) < 1e-2
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    from dask.distributed import Client
+
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        yield client
+
+
+@pytest.mark.parametrize("method", ["auto", "wirka"])
+def test_threads_a_map_and_a_dask_cluster_give_the_same_result(method, cluster):
+    G = models.with_algebraic_states(models.convection())
+    alone = reduce(G, 4, band=(10, 300), method=method)[0]
+    with ThreadPoolExecutor(2) as pool:
+        for workers in (2, -1, pool.map, cluster):
+            assert (
+                gap(alone, reduce(G, 4, band=(10, 300), method=method, workers=workers)[0]) < 1e-9
+            )
+
+
+def test_the_matrices_go_to_a_cluster_once(cluster, monkeypatch):
+    sent, scatter = [], cluster.scatter
+    monkeypatch.setattr(cluster, "scatter", lambda x, **k: sent.append(x) or scatter(x, **k))
+    reduce(models.plate(), 4, method="irka", workers=cluster)
+    assert len(sent) == 1
+
+
+@pytest.mark.parametrize("padding", [2, 4000])
+def test_improper_models_and_singular_pencils_are_refused_by_name(padding):
+    def padded(E, A):
+        eye, n = sp.identity(padding), padding + 2
+        return cw.SparseSystem(
+            sp.block_diag([A, -eye]), np.ones(n), np.ones(n), E=sp.block_diag([E, eye])
+        )
+
+    with pytest.raises(ValueError, match="improper"):
+        cw.wreduce(padded(np.eye(2, k=1), np.eye(2)), 1)
+    with pytest.raises(ValueError, match="singular for every s"):
+        cw.wreduce(padded(np.diag([1.0, 0]), np.diag([-1.0, 0])), 1)
+
+
+def test_a_small_proper_model_of_index_two_is_converted():
+    G, rng = random_system(1, 4), np.random.default_rng(0)
+    E, A = la.block_diag(np.eye(4), np.eye(2, k=1)), la.block_diag(G.A, np.eye(2))
+    S, T = rng.standard_normal((2, 6, 6))
+    B, C = np.append(G.B, [1, 0]), np.append(G.C, [2, 1])
+    converted = cw.SparseSystem(S @ A @ T, S @ B, C @ T, E=S @ E @ T).to_ss()
+    assert converted.nstates == 4 and gap(G - 2, converted) < 1e-8
+
+
+def test_a_sparse_system_evaluates_and_indexes_like_python_control():
+    G = random_system(2, 5, 2, 3, feedthrough=True)
+    assert sparse(G)([1j, 2]) == approx(G([1j, 2])) and sparse(G)(1j) == approx(G(1j))
+    assert sparse(G)[1, 2](1j) == approx(G(1j)[1, 2]) and gap(G[:, 1:], sparse(G)[:, 1:]) < 1e-12
+    assert distance(G.poles(), sparse(G).to_ss().poles()) < 1e-12
+
+
+def test_integer_matrices_are_solved_in_double_precision():
+    A, b = sp.csc_matrix(np.array([[-3, 1], [1, -7]], np.int16)), np.array([200, 100], np.uint8)
+    assert cw.SparseSystem(A, b, b)(0) == approx(17500, rel=1e-14)
