@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import cg
 
-from .._base import EPS, Array
+from .._base import EPS, Array, blas_threads
 from .descriptor import IMPROPER, SINGULAR_PENCIL
 from .factor import SparsePlusLowRank, factor, factor_shifted, sparse_part, submatrix
 from .pencil import Pencil, Solve
@@ -17,6 +18,7 @@ from .sparse import SparseSystem, is_identity
 from .time import Time
 
 _SINGULAR_CONDITION = 1e-3 / EPS
+_MASS_ITERATIONS = 60
 _SMALL_BLOCK = 200  # rows of a block of E whose null space is found by a dense SVD
 
 
@@ -111,8 +113,11 @@ def _is_symmetric(matrix: Any) -> bool:
 def _is_regular(matrix: Any, solver: Any) -> bool:
     """Whether a matrix is far from singular, whatever the scale of its rows and columns."""
     size = abs(sparse_part(matrix))
-    if sp.issparse(matrix) and np.all(1.99 * size.diagonal() > np.ravel(size.sum(axis=1))):
-        return True  # diagonally dominant
+    if sp.issparse(matrix) and (
+        np.all(1.99 * size.diagonal() > np.ravel(size.sum(axis=1)))  # diagonally dominant
+        or _is_mass_matrix(matrix)
+    ):
+        return True
     try:
         solve = factor(matrix, solver)
     except np.linalg.LinAlgError:
@@ -122,6 +127,17 @@ def _is_regular(matrix: Any, solver: Any) -> bool:
     with np.errstate(all="ignore"):
         x = abs(solve(signs * (size @ abs(signs)), False))
         return bool(abs(solve(signs * (size @ x), False)).max() <= _SINGULAR_CONDITION * x.max())
+
+
+def _is_mass_matrix(matrix: Any) -> bool:
+    """Whether conjugate gradients soon solve for a random vector, which spares a factorisation."""
+    if not np.all(matrix.diagonal() > 0):
+        return False
+    scale = sp.diags(matrix.diagonal() ** -0.5)
+    scaled, rhs = scale @ matrix @ scale, np.random.default_rng(0).standard_normal(scale.shape[0])
+    with np.errstate(all="ignore"), blas_threads():
+        x = cg(scaled, rhs, rtol=1e-10, maxiter=_MASS_ITERATIONS)[0]
+        return bool(abs(scaled @ x - rhs).max() < 1e-7 and abs(x).max() < 1e4)
 
 
 def _expose_null_space(sys: SparseSystem) -> tuple[Any, Any, Array, Array]:

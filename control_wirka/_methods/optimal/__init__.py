@@ -111,7 +111,9 @@ class Optimal(Method):
         return self._optima[order]
 
     def _outcome(self, minimum: Minimum) -> Outcome:
-        if not minimum.converged:
+        if minimum.stalled:
+            reason = "the relative error no longer falls by tol"
+        elif not minimum.converged:
             reason = f"the error still fell after maxiter={len(minimum.history) - 1} iterations"
         elif not minimum.bounded:
             reason = "the optimality conditions hold"
@@ -122,7 +124,7 @@ class Optimal(Method):
         return Outcome(
             self._search.target.model(minimum.sections),
             reason,
-            minimum.converged,
+            minimum.converged or minimum.stalled,
             len(minimum.history) - 1,
             history=tuple(np.sqrt(minimum.history)),
         )

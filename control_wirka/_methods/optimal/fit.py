@@ -6,6 +6,7 @@ points of what remains are exactly the paper's optimality conditions.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -59,10 +60,14 @@ class Span:
 
 
 class Fit:
-    """The best output vectors for the poles and input vectors of some sections."""
+    """The best output vectors for the poles and input vectors of some sections.
 
-    def __init__(self, nodes: Nodes, sections: Sections) -> None:
-        self.nodes, (s, values, left, right, _) = nodes, nodes
+    `grid` is the nodes, or else gives those that resolve any sections.
+    """
+
+    def __init__(self, grid: Nodes | Callable[[Sections], Nodes], sections: Sections) -> None:
+        self._grid, self.nodes = grid, grid(sections) if callable(grid) else grid
+        s, values, left, right, _ = self.nodes
         self._reciprocals = sections.reciprocals(s)
         states = sections.states(s, self._reciprocals, sections.inputs_through(right))
         rows = output_rows(states, left, sections.order)
@@ -86,7 +91,7 @@ class Fit:
         return float(4 * EPS * self._terms * (np.sqrt(self.cost) + 100 * EPS * self._terms))
 
     def moved(self, step: Array) -> Fit:
-        return Fit(self.nodes, self.sections.moved(step))
+        return Fit(self._grid, self.sections.moved(step))
 
     def pulled_back(self) -> Array:
         return self.nodes.pull_back(self.residual.view(complex).reshape(self.nodes.values.shape))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from .target import Target
 _LEEWAY = 10.0
 _ROUGH_TOL, _ROUGH_STEPS = 1e-2, 30
 _ROUND = 15  # Newton steps between updates of the nodes and of the pairing of real poles
-_BETTER = 1 - 1e-3
+_STALL = 45  # steps in which the relative error must fall by the tolerance
+_BETTER, _SAME = 1 - 1e-3, 1 + 1e-2
 
 # Work is counted in estimated operations, never in seconds, so that results repeat.
 _LADDER_WORK = 1.5e11  # for climbing through all lower orders
@@ -33,6 +35,7 @@ class Minimum:
     sections: Sections
     history: list[float]  # squared errors, from the start to the end
     converged: bool
+    stalled: bool  # the relative error has all but stopped falling
     bounded: bool
 
     @property
@@ -95,30 +98,36 @@ class Search:
         steps: int = _ROUGH_STEPS,
         fine: bool = False,
     ) -> Minimum:
-        fit = Fit(self.target.nodes(sections, fine), sections)
-        history = [fit.cost]
+        nodes = partial(self.target.nodes, fine=fine)
+        fit, leap = Fit(nodes(sections), sections), False
+        history, least = [fit.cost], tol * self.target.problem.measure.norm
         while True:
-            descent = Descent(fit, tol, min(_ROUND, steps + 1 - len(history)))
+            descent = Descent(fit, tol, min(_ROUND, steps + 1 - len(history)), leap=leap)
             history += descent.costs[1:]
             # A pole may have slipped between the nodes, or up to a pole of another section.
             sections = descent.end.sections
             if np.sum(sections.modes.poles.imag == 0) > 2:
                 sections = Sections.from_modes(sections.modes, sections.bounds)
-            fit = Fit(self.target.nodes(sections, fine), sections)
+            leap = fine and len(history) > _ROUND  # and then the nodes must follow every step
+            fit = Fit(nodes if leap else nodes(sections), sections)
             honest = abs(fit.cost - history[-1]) <= max(tol * fit.cost, 100 * fit.noise)
             history[-1], converged = fit.cost, descent.converged and honest
-            if converged or len(history) > steps or len(descent.costs) == 1:
-                return Minimum(fit.sections, history, converged, descent.bounded)
+            errors = np.sqrt(history[-_STALL:])
+            stalled = len(history) > _STALL and not converged and errors[0] - errors[-1] < least
+            if converged or stalled or len(history) > steps or len(descent.costs) == 1:
+                return Minimum(fit.sections, history, converged, stalled, descent.bounded)
 
     def _search(self, order: int) -> list[Minimum]:
         balanced = self.target.problem.balanced
         truncated = self.start(balanced.truncated(order)) if balanced.sys.order else None
-        starts = [self.padded(truncated, order)]
-        if order <= self._ladder:
-            for states in (1, 2)[:order]:
-                lower = self._found[order - states][0].sections if order > states else None
-                starts += self.grown(lower, states, count=states)
-        found = sorted(map(self.descend, starts), key=lambda minimum: minimum.cost)
+        found = [self.descend(self.padded(truncated, order))]
+        for states in (1, 2)[: order * (order <= self._ladder)]:
+            lower = self._found[order - states][0].sections if order > states else None
+            found += map(self.descend, self.grown(lower, states, count=states))
+            found.sort(key=lambda minimum: minimum.cost)
+            # Smooth models have few minima: while all starts agree, two of them are enough.
+            if order > 4 and all(map(_agree, (found, *(self._found[order - k] for k in (1, 2))))):
+                return found
 
         exchanges = _EXCHANGE_WORK // (_STEPS_PER_EXCHANGE * self.step_work(order))
         trials = self._exchanges(found[0].sections)
@@ -147,6 +156,10 @@ class Search:
         if self._options.max_pole is not None:
             fast = self._options.max_pole * (1 - 1e-7)  # rounding must not cross the bound
         return Bounds(min(slow, fast / _LEEWAY), fast)
+
+
+def _agree(found: list[Minimum]) -> bool:
+    return found[-1].cost <= _SAME * found[0].cost
 
 
 def _with_pair(sections: Sections, pair: Modes) -> Sections:

@@ -22,6 +22,7 @@ from ..._base import Array
 
 _DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
 _AT_BOUND = 1e-9
+_LONGEST_STEP = 50.0  # in log a or log b; a longer one could overflow
 
 
 class Bounds(NamedTuple):
@@ -182,7 +183,8 @@ class Sections:
 
     def moved(self, step: Array) -> Sections:
         step = step.reshape(len(self.a), self.width)
-        a, b = self.a * np.exp(step[:, 0]), self.b * np.exp(step[:, 1])
+        factors = np.exp(np.minimum(step[:, :2], _LONGEST_STEP))
+        a, b = self.a * factors[:, 0], self.b * factors[:, 1]
         k, bounds = self.pairs, self.bounds
         a[:k], b[:k] = bounds.clip(a[:k], b[:k])
         b[k:] = np.clip(b[k:], *bounds)
