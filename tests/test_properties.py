@@ -87,4 +87,4 @@ def test_a_model_of_order_r_is_recovered_at_order_r(problem, method):
     stable, kept, weights = problem
     doubled = in_another_basis(stable + stable + kept)
     Gr = cw.wreduce(doubled, stable.nstates + kept.nstates, method=method, **weights)
-    assert gap(doubled, Gr) < 1e-6
+    assert gap(stable + stable + kept, Gr) < 1e-7

@@ -11,13 +11,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg
 
 from .._base import EPS, Array, blas_threads
-from .descriptor import IMPROPER, SINGULAR_PENCIL
+from .descriptor import IMPROPER, SINGULAR_CONDITION, SINGULAR_PENCIL
 from .factor import SparsePlusLowRank, factor, factor_shifted, sparse_part, submatrix
 from .pencil import Pencil, Solve
 from .sparse import SparseSystem, is_identity
 from .time import Time
 
-_SINGULAR_CONDITION = 1e-3 / EPS
 _MASS_ITERATIONS = 60
 _SMALL_BLOCK = 200  # rows of a block of E whose null space is found by a dense SVD
 
@@ -126,7 +125,7 @@ def _is_regular(matrix: Any, solver: Any) -> bool:
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (matrix.shape[0], 1))
     with np.errstate(all="ignore"):
         x = abs(solve(signs * (size @ abs(signs)), False))
-        return bool(abs(solve(signs * (size @ x), False)).max() <= _SINGULAR_CONDITION * x.max())
+        return bool(abs(solve(signs * (size @ x), False)).max() <= SINGULAR_CONDITION * x.max())
 
 
 def _is_mass_matrix(matrix: Any) -> bool:

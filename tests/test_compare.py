@@ -1,0 +1,135 @@
+"""compare and the plots show the true figures."""
+
+import sys
+
+import control as ct
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from pytest import approx
+from support import METHODS, gap, h2, is_stable, random_system, reduce, s, sparse
+
+import control_wirka as cw
+
+P, K = cw.examples.four_disk(100)
+T = ct.feedback(P, K)
+
+
+@pytest.fixture(scope="module")
+def table():
+    return cw.compare(K, [3, 5], plant=P)
+
+
+def test_every_row_holds_the_true_errors_and_verdict(table):
+    frame = table.to_pandas()
+    assert list(frame) == [
+        "method", "order", "h2_error", "hinf_error", "unweighted_error", "loop_stable", "seconds",
+        "note",
+    ]  # fmt: skip
+    assert len(frame) == 10 and not frame.loop_stable.all()
+    for row in frame.itertuples():
+        Kr = table.infos[row.method, row.order].model
+        assert row.loop_stable == is_stable(ct.feedback(P, Kr))
+        if is_stable(Kr):
+            assert row.h2_error == approx(h2((K - Kr) * T), rel=1e-6)
+            assert row.hinf_error == approx(ct.linfnorm((K - Kr) * T)[0], rel=1e-5)
+            plain = ct.linfnorm(K - Kr)[0] / ct.linfnorm(K)[0]
+            assert row.unweighted_error == approx(plain, rel=1e-5)
+
+
+def test_the_models_are_those_of_wreduce_and_balred(table):
+    for method in METHODS:
+        assert gap(reduce(K, 5, plant=P, method=method)[0], table.infos[method, 5].model) < 1e-9
+    assert gap(ct.balred(K, 5), table.infos["balred", 5].model) < 1e-8
+
+
+def test_taking_a_destabilising_model_from_the_table_warns(table):
+    with pytest.warns(cw.ReductionWarning, match="destabilises"):
+        assert table.models["balred", 3].nstates == 3
+
+
+def test_the_best_and_the_destabilising_rows_are_marked(table):
+    lines = repr(table).splitlines()[2:]
+    assert [line.split()[:2] for line in lines if "*" in line] == [["3", "auto"], ["5", "auto"]]
+    lost = len(lines) - table.to_pandas().loop_stable.sum()
+    assert repr(table).count("UNSTABLE") == table._repr_html_().count("UNSTABLE") == lost
+    curves = {line.get_label(): line for line in table.plot().lines[0, 0]}
+    assert list(curves["auto"].get_ydata()) == [table.infos["auto", r].h2_error for r in (3, 5)]
+    assert len(curves["loop unstable"].get_xdata()) == lost
+
+
+def test_a_method_that_fails_or_would_be_wrong_gets_a_row_that_says_why():
+    frame = cw.compare(random_system(0, 6, dt=0.1), 2).to_pandas().set_index("method")
+    assert "discrete" in frame.note["balred"] and np.isnan(frame.h2_error["balred"])
+    frame = cw.compare(random_system(0, 6) + 1 / s**2, [1, 3], methods="fwbt").to_pandas()
+    assert "too low" in frame.note[0] and frame.h2_error[1] > 0
+
+
+def test_with_rtol_each_method_shows_the_order_that_it_needs():
+    table = cw.compare(K, plant=P, rtol=0.3, methods=["auto", "fwbt"])
+    orders = {m: reduce(K, plant=P, rtol=0.3, method=m)[1].order for m in ("auto", "fwbt")}
+    assert dict(table.infos.keys()) == orders
+
+
+def test_to_pandas_names_its_extra(table, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match="'pandas' extra"):
+        table.to_pandas()
+
+
+def test_a_name_stays_text_in_html_and_in_plots():
+    G = ct.ss(random_system(0, 4), name=r"_<b>$\frac$")
+    Gr, info = cw.wreduce(G, 2, full_output=True)
+    for shown in (info, cw.compare(G, 2)):
+        assert "<b>" not in shown._repr_html_() and "&lt;b&gt;" in shown._repr_html_()
+    plot = cw.error_plot(G, Gr, title=G.name)
+    plot.figure.canvas.draw()
+    assert [text.get_text()[:4] for text in plot.legend[0, 0].get_texts()] == ["_<b>"] * 2
+
+
+@pytest.mark.parametrize("Hz, dB", [(False, False), (True, True)])
+def test_error_plot_draws_the_magnitudes_and_the_weighted_error(Hz, dB):
+    Kr, omega = ct.balred(K, 4), np.array([0.1, 1, 3])
+    plot = cw.error_plot(K, {"mine": Kr}, plant=P, omega=omega, Hz=Hz, dB=dB)
+    assert isinstance(plot, ct.ControlPlot) and ("Hz" in plot.axes[1, 0].get_xlabel()) == Hz
+    for line, drawn in zip(plot.lines[0, 0] + plot.lines[1, 0], (K, Kr, (K - Kr) * T)):
+        assert line.get_xdata() == approx(omega / (2 * np.pi) ** Hz)
+        assert line.get_ydata() == approx((ct.mag2db if dB else abs)(abs(drawn(1j * omega))))
+
+
+def test_residue_plot_draws_the_normalised_residues():
+    lines = cw.residue_plot(1 / (s + 1) + 4 / (s + 2), 2 / (s + 3) + 1 / (s + 4)).lines[0, 0]
+    assert [list(line.get_ydata()) for line in lines] == [approx([1, 0.25]), approx([1, 0.5])]
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("kind", ["impulse", "step", "cosine"])
+def test_loop_plot_draws_python_controls_responses(kind, dt):
+    plant, full = (sys.sample(dt) if dt else sys for sys in (P, K))
+    reduced, t = cw.wreduce(full, 4, plant=plant), np.arange(200) / 10
+    simulate = {
+        "impulse": ct.impulse_response,
+        "step": ct.step_response,
+        "cosine": lambda loop, t: ct.forced_response(loop, t, np.cos(2 * t)),
+    }[kind]
+    y, yr = (simulate(ct.feedback(plant, controller), t).outputs for controller in (full, reduced))
+    lines = cw.loop_plot(plant, full, reduced, kind=kind, timepts=t).lines
+    assert lines[0, 0][0].get_ydata() == approx(y, abs=1e-9)
+    assert lines[1, 0][0].get_ydata() == approx(abs(y - yr), abs=1e-9)
+
+
+def test_loop_plot_labels_an_unstable_loop_and_draws_on_given_axes():
+    ax = plt.subplots()[1]
+    plot = cw.loop_plot(P, K, {"balred": ct.balred(K, 3)}, ax=ax)
+    assert plot.axes[0, 0] is ax and ax.lines[1].get_label() == "balred (UNSTABLE)"
+    assert ax.lines[0].get_ydata() == approx(abs(T(1j * ax.lines[0].get_xdata())))
+
+
+@pytest.mark.parametrize("dt", [0, 0.1, True])
+def test_the_plots_take_mimo_and_sparse_models_on_any_time_base(dt):
+    G = random_system(0, 6, 2, 3, dt)
+    Gr, plant = cw.wreduce(G, 3), 0.01 * random_system(1, 2, 3, 2, dt)
+    plots = [cw.error_plot(sparse(G), [Gr], band=(0.1, 1)), cw.residue_plot(G, plant=plant)]
+    plots += [cw.loop_plot(plant, G, Gr, kind=kind) for kind in ("bode", "impulse", "cosine")]
+    for plot in plots:
+        assert all(np.isfinite(line.get_ydata()).all() for line in plot.lines[0, 0])
