@@ -104,7 +104,8 @@ def _points(values: Any, name: str) -> Array:
 def dominant_poles(sys: System, count: int) -> tuple[Array, Array]:
     """The poles with the largest residues.
 
-    A large SparseSystem is searched by Rommes' subspace-accelerated dominant pole algorithm.
+    A large SparseSystem is searched by Rommes' subspace-accelerated dominant pole algorithm,
+    which finds true poles but can overlook one in a crowded part of the spectrum.
     A repeated pole is listed once, with its whole residue.
 
     Parameters

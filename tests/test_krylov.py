@@ -101,6 +101,12 @@ def test_the_dominant_pole_search_finds_what_eigenvectors_find(G):
     assert abs(residues).ravel() == approx(abs(true_residues[:8]).ravel(), rel=1e-5)
 
 
+def test_the_dominant_pole_search_converges_on_a_badly_scaled_structure():
+    masses = 6000
+    omega = 2 * masses / np.pi * np.sin(np.arange(1, 5) * np.pi / 2 / (masses + 1))
+    assert abs(cw.dominant_poles(chain(masses), 8)[0][::2]) == approx(omega, rel=1e-7)
+
+
 def test_the_dominant_pole_search_finds_fast_and_slow_poles_of_a_known_spectrum():
     poles, residues = -np.geomspace(1e-2, 1e4, 900), np.full(900, 1e-4)
     residues[[5, 400, 880]] = 2, 3, 1

@@ -15,6 +15,8 @@ from .._systems.workers import Workers
 from .subspace import Subspace
 
 _CONVERGED = 1e-10  # an eigenvector's backward error
+_SETTLED = 1e-4  # a Ritz value this close to an earlier shift will not gain from another
+_DOUBT = 0.4  # an unconverged Ritz value may show only this share of its pole's residue
 _MOMENTS = 3  # inverse iterations per factorisation
 _BATCH = 2  # Ritz values pursued at once
 _MAX_SPACE = 600
@@ -55,34 +57,39 @@ def dominant_pole_search(
 
     The Ritz value with the largest residue is the next shift, and its solves expand the
     search space. A converged pole is deflated from B and C, which zeroes its residue. The
-    search is complete when `count` poles each outweigh every Ritz value that is left;
+    search is complete when `count` poles each well outweigh every Ritz value that is left;
     the flag is False if it ran out of factorisations before that.
     """
     time, space = pencil.time, Subspace(pencil, workers)
     B, C = pencil.B, pencil.C
     found: list[Singularity] = []
     speed = 1.0 if time.discrete else pencil.speed
-    shifts = list(time.from_s(speed * np.geomspace(1, 1e-6, 4)))
+    shifts = list(time.from_s(speed * np.geomspace(1e2, 1e-6, 5)))
+    used: list[complex] = []
     with blas_threads():
         while True:
             space.expand(shifts, _MOMENTS, np.hstack([B, C.T]))
-            factorisations -= len(shifts)
+            used += shifts
             V, shifts = space.basis, []
             poles, Y, X = _ritz_triplets(space)
             sizes = np.linalg.norm(C @ V @ X, axis=0) * np.linalg.norm(Y.T @ (V.T @ B), axis=1)
             for k in np.argsort(-sizes):
-                if sizes[k] <= _threshold(found, count) or len(shifts) == _BATCH:
+                if sizes[k] <= _DOUBT * _threshold(found, count) or len(shifts) == _BATCH:
                     break
-                x, y = _lift(V, X[:, k]), _lift(V, Y[:, k])
-                if _backward_error(pencil, poles[k], x, y) > _CONVERGED:
+                pole, x, y = poles[k], _lift(V, X[:, k]), _lift(V, Y[:, k])
+                error = _backward_error(pencil, pole, x, y)
+                if error > _CONVERGED and abs(pole - np.array(used)).min() <= _SETTLED * abs(pole):
+                    used.append(pole)
+                    pole, x, y = _polished(pencil, pole, x, y)
+                    error = _backward_error(pencil, pole, x, y)
+                if error > _CONVERGED:
                     shifts.append(poles[k])
                     continue
-                b, c, copies = y.T @ B, C @ x, 2 if poles[k].imag else 1
-                _record(found, poles[k], c @ b)
+                b, c, copies = y.T @ B, C @ x, 2 if pole.imag else 1
+                _record(found, pole, c @ b)
                 B = B - copies * (pencil.times_E(x) @ b).real
                 C = C - copies * (c @ pencil.times_E(y, True).T).real
-            spent = factorisations <= 0 and len(_sizes(found)) >= count
-            if not shifts or spent or space.size > _MAX_SPACE + 12 * count:
+            if not shifts or len(used) >= factorisations or space.size > _MAX_SPACE + 12 * count:
                 return sorted(found, key=lambda part: -part.size), not shifts
 
 
@@ -98,6 +105,16 @@ def _ritz_triplets(space: Subspace) -> tuple[Array, Array, Array]:
 
 def _lift(V: Array, x: Array) -> Array:
     return (V @ x.real + 1j * (V @ x.imag))[:, None]
+
+
+def _polished(pencil: Large, pole: complex, x: Array, y: Array) -> tuple[complex, Array, Array]:
+    """Two-sided inverse iteration: a far from normal model has poor Ritz vectors in any space."""
+    solve = pencil.shifted(pole * (1 + _CONVERGED))
+    for _ in range(_MOMENTS):
+        x, y = solve(pencil.times_E(x), False), solve(pencil.times_E(y, True), True)
+        x = x / la.norm(x)
+        y = y / (y.T @ pencil.times_E(x))
+    return (y.T @ pencil.times_A(x)).item(), x, y
 
 
 def _backward_error(pencil: Large, pole: complex, x: Array, y: Array) -> float:
@@ -119,12 +136,7 @@ def _record(found: list[Singularity], pole: complex, residue: Array) -> None:
     found.append(Singularity(pole, residue, 1))
 
 
-def _sizes(found: list[Singularity]) -> list[float]:
-    """Of the residues, largest first, with two for a pair."""
-    return sorted((p.size for p in found for _ in range(1 + bool(p.pole.imag))), reverse=True)
-
-
 def _threshold(found: list[Singularity], count: int) -> float:
     """The residue that a further pole must exceed to be among the first `count`."""
-    sizes = _sizes(found)
+    sizes = sorted((p.size for p in found for _ in range(1 + bool(p.pole.imag))), reverse=True)
     return sizes[count - 1] if len(sizes) >= count else _CONVERGED * max(sizes, default=0.0)

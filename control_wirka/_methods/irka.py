@@ -23,8 +23,7 @@ class Irka(Iteration):
     def _iterates(self, order: int) -> Iterator[Iterate]:
         # Start from the poles that hold the most energy: |residue|² / distance from the axis.
         time = self.problem.time
-        modes = self.modes(order)
-        modes = sorted(modes, key=lambda m: -(m.size**2) / abs(time.margin(np.array(m.pole))))
+        modes = sorted(self.modes, key=lambda m: -(m.size**2) / abs(time.margin(np.array(m.pole))))
         right, left = self.shifts(self.fill(modes, order))
         at_dc = self.dc_shifts(order)
         while True:

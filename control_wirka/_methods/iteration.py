@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import cycle, islice
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from .._analysis.laurent import principal_parts
 from .._analysis.measure import Measure
 from .._base import Array, blas_threads
 from .._krylov.basis import Shift, krylov_bases
-from .._krylov.dominant import Mode, dominant_pole_search, ranked_modes
+from .._krylov.dominant import Mode, ranked_modes
 from .._problem import Problem
 from .._systems.dense import Dense
 from .._systems.pencil import Pencil
@@ -22,7 +23,6 @@ from .base import Method, Options, Outcome, dc_gain, with_dc_gain
 
 _TOL, _MAXITER = 1e-6, 100
 _FINALISTS = 4  # iterates whose error is integrated accurately when the iteration cycles
-_FACTORISATIONS_PER_POLE = 2  # after which the dominant poles found so far will do
 
 
 class Mirrored(NamedTuple):
@@ -45,24 +45,17 @@ class Iteration(Method):
     def __init__(self, problem: Problem, options: Options, on_surrogate: bool = False) -> None:
         super().__init__(problem, options)
         # Unstable poles are split off the surrogate; the sparse model would still have them.
-        self._large = None if on_surrogate or problem.kept.order else problem.large
-        self.pencil: Pencil = self._large or problem.stable.form
-        self._modes: dict[int, list[Mode]] = {}
+        large = None if on_surrogate or problem.kept.order else problem.large
+        self.pencil: Pencil = large or problem.stable.form
 
     @abstractmethod
     def measure(self) -> Measure:
         """The norm in which iterates are compared."""
 
-    def modes(self, count: int) -> list[Mode]:
-        """At least `count` dominant poles of the model, if it has so many."""
-        sys, count = self.problem.stable, count if self._large else 0
-        if count not in self._modes:
-            parts = []
-            if self._large:
-                effort = _FACTORISATIONS_PER_POLE * count
-                parts = dominant_pole_search(self._large, count, self.options.workers, effort)[0]
-            self._modes[count] = ranked_modes(parts or principal_parts(sys), sys.time)
-        return self._modes[count]
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """The poles of the model, or of its surrogate, by dominance."""
+        return ranked_modes(principal_parts(self.problem.stable), self.problem.time)
 
     def bases(self, right: Sequence[Shift], left: Sequence[Shift]) -> tuple[Array, Array]:
         return krylov_bases(self.pencil, right, left, self.options.workers)

@@ -11,9 +11,16 @@ from .._analysis.laurent import SCATTERED, singularities
 from .._analysis.measure import Measure
 from .._base import Array
 from .._krylov.basis import Shift, project
-from .._krylov.dominant import Mode, ranked_modes
+from .._krylov.dominant import Mode, dominant_pole_search, ranked_modes
+from .._systems.large import Large
 from .base import Outcome
 from .iteration import Iterate, Iteration, states
+
+
+# The search for a large model's dominant poles may take this many factorisations per pole, or
+# as many as make up this many states in all.
+_FACTORISATIONS_PER_POLE, _STATES_FACTORED = 2, 500_000
+_SAME_POLE = 1e-3
 
 
 class Wirka(Iteration):
@@ -21,13 +28,13 @@ class Wirka(Iteration):
         return self.problem.measure
 
     def reduce(self, order: int, nu: int | None = None) -> Outcome:
-        at_dc = self.dc_shifts(order)
+        at_dc, dominant = self.dc_shifts(order), self._dominant(order)
         places = order - len(at_dc)
-        nu = next(k for k in (nu, self.options.nu, self._nu(order)) if k is not None)
+        nu = next(k for k in (nu, self.options.nu, _nu(dominant, order)) if k is not None)
         nu = max(min(nu, places), places - sum(map(states, self._weight_modes)))
-        modes = self.fill(self.modes(order), nu) + self.fill(self._weight_modes, places - nu)
+        modes = self.fill(dominant, nu) + self.fill(self._weight_modes, places - nu)
         right, left = self.shifts(modes)
-        right += self.shifts(self.fill(self.modes(order), len(at_dc)))[0]
+        right += self.shifts(self.fill(dominant, len(at_dc)))[0]
         return self.run(self._iterates(right, at_dc + left), nu=nu)
 
     def _iterates(self, right: list[Shift], left: list[Shift]) -> Iterator[Iterate]:
@@ -39,12 +46,15 @@ class Wirka(Iteration):
             right = mirrored.right
             V, _ = self.bases(right, [])
 
-    def _nu(self, order: int) -> int:
-        """The number of poles before the steepest drop in the model's residues."""
-        modes = self.modes(order)
-        counts = np.cumsum([states(mode) for mode in modes])
-        drops = [a.size / b.size for a, b, k in zip(modes, modes[1:], counts) if k <= order / 2]
-        return int(counts[np.argmax(drops)]) if drops else 0
+    def _dominant(self, count: int) -> list[Mode]:
+        """The model's poles by dominance. Past those that a search finds come the surrogate's."""
+        if not isinstance(self.pencil, Large):
+            return self.modes
+        effort = max(_FACTORISATIONS_PER_POLE * count, _STATES_FACTORED // self.pencil.order)
+        parts = dominant_pole_search(self.pencil, count, self.options.workers, effort)[0]
+        poles = np.array([part.pole for part in parts])
+        rest = [m for m in self.modes if np.all(abs(m.pole - poles) > _SAME_POLE * abs(m.pole))]
+        return ranked_modes(parts, self.problem.time) + rest
 
     @cached_property
     def _weight_modes(self) -> list[Mode]:
@@ -63,6 +73,13 @@ class Wirka(Iteration):
                 output, input = (near, far) if on_output else (far, near)
                 modes.append(Mode(mode.pole, mode.size / found[0].size, output, input))
         return sorted(modes, key=lambda mode: -mode.size)
+
+
+def _nu(modes: list[Mode], order: int) -> int:
+    """The number of poles before the steepest drop in the model's residues."""
+    counts = np.cumsum([states(mode) for mode in modes])
+    drops = [a.size / b.size for a, b, k in zip(modes, modes[1:], counts) if k <= order / 2]
+    return int(counts[np.argmax(drops)]) if drops else 0
 
 
 def _directions(G: Array, direction: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,7 +15,7 @@ from .pencil import Solve
 Solver = Callable[[Any], Any]
 
 # A factorisation with loosened pivoting is accepted up to this backward error.
-_BACKWARD_ERROR = 1e-12
+_BACKWARD_ERROR = 1e-13
 
 
 class SparsePlusLowRank(LinearOperator):
@@ -84,14 +84,26 @@ def _sparse_lu(matrix: Any) -> Any:
     pattern = matrix.astype(bool)
     if matrix.diagonal().all() and not (pattern != pattern.T).nnz:
         lu = splu(
-            matrix, permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=4, diag_pivot_thresh=0.01,
+            matrix, permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=4, diag_pivot_thresh=1e-4,
             options={"SymmetricMode": True},
         )  # fmt: skip
         rhs = np.cos(np.arange(matrix.shape[0])).astype(matrix.dtype)
-        x = lu.solve(rhs)
-        if abs(matrix @ x - rhs).max() <= _BACKWARD_ERROR * (abs(matrix) @ abs(x)).max():
-            return lu
+        for candidate in (lu, _Refined(matrix, lu)):
+            x = candidate.solve(rhs, "N")
+            if abs(matrix @ x - rhs).max() <= _BACKWARD_ERROR * (abs(matrix) @ abs(x)).max():
+                return candidate
     return splu(matrix)
+
+
+class _Refined(NamedTuple):
+    """One step of iterative refinement makes up for loose pivoting, at far less cost."""
+
+    matrix: Any
+    lu: Any
+
+    def solve(self, rhs: Array, trans: str) -> Array:
+        x, matrix = self.lu.solve(rhs, trans), self.matrix.T if trans == "T" else self.matrix
+        return x + self.lu.solve(rhs - matrix @ x, trans)
 
 
 def _woodbury(matrix: SparsePlusLowRank, solver: Solver | None) -> Solve:
