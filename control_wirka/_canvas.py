@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from ._base import Array
 
-REFERENCE = {"color": "0.6", "linewidth": 3}  # the style of the full model
+REFERENCE = {"color": "0.6", "linewidth": 3, "zorder": 2}  # the style of the full model
 
 
 class Canvas:
@@ -35,18 +35,23 @@ class Canvas:
     def draw(self, panel: int, x: Any, y: Any, label: str, **style: Any) -> None:
         if panel and self._merged:
             panel, label, style = 0, f"error of {label}", style | {"linestyle": "--"}
+        style.setdefault("zorder", 3 - len(self._lines[panel]) / 1000)  # the first on top
         (line,) = self.axes[panel].plot(x, y, label=_literal(label), **style)
         self._lines[panel].append(line)
         if not panel:
             self._entries.append((line, _literal(label)))
 
     def finish(self, xlabel: str, ylabels: list[str], xscale: str, yscales: list[str]) -> Any:
-        """Label the axes and return the ControlPlot."""
+        """Label the axes and return the ControlPlot. The scale 'count' has whole ticks."""
         if self._merged:
             ylabels = [", ".join(ylabels)]
         for ax, ylabel, yscale in zip(self.axes, ylabels, yscales):
             positive = any(np.any(np.asarray(line.get_ydata()) > 0) for line in ax.lines)
-            ax.set(ylabel=ylabel, xscale=xscale, yscale=yscale if positive else "linear")
+            ax.set(ylabel=ylabel, yscale=yscale if positive else "linear")
+            if xscale == "count":
+                ax.locator_params("x", integer=True)
+            else:
+                ax.set_xscale(xscale)
             ax.grid(True, alpha=0.3)
         self.axes[-1].set_xlabel(xlabel)
         handles = [line for line, _ in self._entries]

@@ -144,13 +144,12 @@ class Comparison:
                 canvas.draw(0, [row.order for row in rows], errors, label, **style)
 
         methods = dict.fromkeys(row.method for row in self._rows)
-        for k, (method, marker) in enumerate(zip(methods, "os^vD")):
+        for method, marker in zip(methods, "os^vD"):
             rows = [row for row in self._rows if row.method == method and row.info]
-            draw(rows, method, marker=marker, ms=5, zorder=3 - k / 10)
+            draw(rows, method, marker=marker, ms=5)
         lost = [row for row in self._rows if row.loop_stable is False]
         draw(lost, "loop unstable", linestyle="", marker="x", ms=10, color="black", zorder=4)
-        canvas.axes[0].locator_params("x", integer=True)
-        return canvas.finish("Order", [_ERRORS[column]], "linear", ["log"])
+        return canvas.finish("Order", [_ERRORS[column]], "count", ["log"])
 
     def __repr__(self) -> str:
         heads = self._heads()

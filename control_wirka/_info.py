@@ -17,6 +17,7 @@ from ._problem import Problem
 from ._systems.dense import Dense
 from ._systems.stability import boundary_poles, split
 
+_EXCESS_GAIN = 10.0  # a result that peaks this much higher than the full model is pointed out
 SURROGATE_VERDICT = (
     "the loop was judged on a surrogate of the large plant or controller, which is "
     "evidence and not a proof. Simulate the full loop before relying on it."
@@ -252,6 +253,12 @@ class ReductionInfo(_Report):
         with blas_threads():
             return self._problem.measure.hinf(self._part) if self.stable else np.inf
 
+    def _excess_gain(self) -> float:
+        """Roughly the peak of the reduced stable part, over that of the full one."""
+        part, full = self._part, abs(self._problem.measure.fine.values[1]).max()
+        peak = abs(part(part.time.nearest_boundary(part.poles))).max(initial=0)
+        return float(peak / full) if full else 0.0
+
     def _title(self) -> tuple[str, bool]:
         good = self.converged and self.stable and (self.loop is None or self.loop.stable)
         return f"{self.model.name}: order {self.order} by {self.method!r}", good
@@ -268,6 +275,9 @@ class ReductionInfo(_Report):
         ]
         if not self.stable:
             rows.insert(0, ("UNSTABLE", "the reduction made unstable poles"))
+        elif (excess := self._excess_gain()) > _EXCESS_GAIN:
+            advice = "where the weight is small; widen the weight, or set max_pole"
+            rows.append(("PEAK GAIN", f"{excess:.0f} times the full model's, {advice}"))
         if self.loop is not None:
             rows += [("closed loop", self.loop._title()[0].partition(": ")[2]), *self.loop._rows()]
         return rows

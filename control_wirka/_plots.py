@@ -144,8 +144,7 @@ def residue_plot(
     for (label, sizes), marker in zip(curves, "osd"):
         if sizes.any():
             canvas.draw(0, range(1, len(sizes) + 1), sizes / sizes[0], label, marker=marker, ms=4)
-    canvas.axes[0].locator_params("x", integer=True)
-    return canvas.finish("Pole, by dominance", ["Normalised residue"], "linear", ["log"])
+    return canvas.finish("Pole, by dominance", ["Normalised residue"], "count", ["log"])
 
 
 def loop_plot(

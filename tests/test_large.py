@@ -1,5 +1,6 @@
 """Large sparse models, judged by their dense copies."""
 
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import control as ct
@@ -9,6 +10,7 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 from pytest import approx
+from scipy.sparse.linalg import splu
 from support import METHODS, distance, gap, is_stable, quiet, random_system, reduce, s, sparse
 
 import control_wirka as cw
@@ -54,6 +56,20 @@ def test_a_large_model_is_never_made_dense_and_takes_few_factorisations():
     G, (solver, factored) = cw.examples.heat_plate(110), models.counting_solver()
     Gr = cw.SparseSystem(G.A, G.B, G.C, solver=solver).wreduce(8, band=(1, 100))
     assert is_stable(Gr) and gap(G, Gr, [1, 10, 100]) < 1e-5 and 0 < len(factored) <= 8
+
+
+@pytest.mark.parametrize("method", ["auto", "wirka"])
+def test_only_one_factorisation_is_alive_at_a_time(method):
+    G, alive, counts = models.plate(), weakref.WeakSet(), []
+
+    class Factors:
+        def __init__(self, matrix):
+            self.solve = splu(matrix).solve
+            alive.add(self)
+            counts.append(len(alive))
+
+    reduce(cw.SparseSystem(G.A, G.B, G.C, solver=Factors), 4, method=method)
+    assert len(counts) > 1 and max(counts) == 1
 
 
 def test_rtol_and_match_dc_hold_on_the_large_model_itself():

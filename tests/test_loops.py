@@ -81,6 +81,14 @@ def test_auto_keeps_the_four_disk_loop_at_every_order(noise):
         assert reduced.nstates == order and stabilises(plant, reduced)
 
 
+def test_a_sharp_resonance_that_the_weight_hides_is_pointed_out():
+    plant, full = cw.examples.four_disk(1000)
+    for options, hidden in (({}, True), ({"max_pole": 2}, False)):
+        reduced, info = cw.wreduce(full, 4, plant=plant, full_output=True, **options)
+        assert (ct.linfnorm(reduced)[0] > 10 * ct.linfnorm(full)[0]) == hidden
+        assert ("PEAK GAIN" in repr(info)) == hidden
+
+
 def test_a_lost_loop_warns_and_shows():
     plant, full = cw.examples.four_disk(2000)
     with pytest.warns(cw.ReductionWarning, match="destabilises the loop.*method='auto'"):

@@ -16,7 +16,6 @@ from .._systems.large import Large
 from .base import Outcome
 from .iteration import Iterate, Iteration, states
 
-
 # The search for a large model's dominant poles may take this many factorisations per pole, or
 # as many as make up this many states in all.
 _FACTORISATIONS_PER_POLE, _STATES_FACTORED = 2, 500_000

@@ -70,11 +70,15 @@ def factor(matrix: Any, solver: Solver | None) -> Solve:
         raise np.linalg.LinAlgError("the matrix is singular") from error
     real = matrix.dtype.kind != "c"
 
-    def solve(rhs: Array, transposed: bool) -> Array:
-        if real and np.iscomplexobj(rhs):
-            return solve(rhs.real, transposed) + 1j * solve(rhs.imag, transposed)
+    def plain(rhs: Array, transposed: bool) -> Array:
         rhs = np.asarray(rhs, float if real else complex, order="F")
         return np.reshape(lu.solve(rhs, "T" if transposed else "N"), rhs.shape)
+
+    # Not recursive: a function that names itself keeps its factors until a garbage collection.
+    def solve(rhs: Array, transposed: bool) -> Array:
+        if real and np.iscomplexobj(rhs):
+            return plain(rhs.real, transposed) + 1j * plain(rhs.imag, transposed)
+        return plain(rhs, transposed)
 
     return solve
 
