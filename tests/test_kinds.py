@@ -96,6 +96,12 @@ def test_match_dc_keeps_the_dc_gain_and_only_fwbt_changes_the_feedthrough(method
     assert np.array_equal(Gr.D, G.D) == (method != "fwbt")
 
 
+def test_match_dc_holds_under_a_weight_that_hides_the_slow_states(method):
+    poles = np.geomspace(1e-9, 10, 11)
+    G = ct.ss(-np.diag(poles), poles[:, None], np.ones(11), 0)
+    assert reduce(G, 3, band=(1, 5), match_dc=True, method=method)[0].dcgain() == approx(11)
+
+
 def test_match_dc_beside_an_integrator_keeps_the_constant_term(method):
     stable = random_system(7, 8)
     Gr = reduce(stable + ct.ss(1 / s), 4, match_dc=True, method=method)[0]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from .base import Method, Outcome
+from dataclasses import replace
+
+from .base import Method, Outcome, dc_gain
 
 
 class Fwbt(Method):
@@ -11,6 +13,8 @@ class Fwbt(Method):
         order = min(order, balanced.sys.order)
         if self.options.match_dc:
             model, reason = balanced.residualised(order), "singular perturbation"
+            # States that the weights hide are not in the balanced model, but have a DC gain too.
+            model = replace(model, D=model.D + dc_gain(self.problem.stable) - dc_gain(model))
         else:
             model, reason = balanced.truncated(order), "balanced truncation"
         return Outcome(
