@@ -22,6 +22,8 @@ from ._systems.stability import boundary_poles, split
 from ._systems.time import Time, common_time
 from ._systems.transfer import realise
 
+_NARROWEST_BAND = 1e-5  # relative; beyond it the filter's poles are lost in its coefficients
+
 
 @dataclass(frozen=True)
 class Weighting:
@@ -80,6 +82,8 @@ def band_weight(band: Any, time: Time) -> Dense:
         raise TypeError(f"band must be a pair of frequencies (low, high), not {band!r}.") from None
     if not 0 <= low < high:
         raise ValueError(f"band needs 0 <= low < high, but it is ({low:g}, {high:g}).")
+    if high - low < _NARROWEST_BAND * low:
+        raise ValueError(f"band is too narrow: its edges {low!r} and {high!r} nearly coincide.")
     if time.dt:  # prewarp: the edges of the analogue filter that z = (1 + s) / (1 - s) maps here
         nyquist = np.pi / time.dt
         if low >= nyquist:
@@ -106,20 +110,25 @@ def stable_weight(weight: Dense, name: str, channels: int, on_output: bool) -> D
             f"{name} has {weight.shape[on_output]} {has}, but there are {channels} {feeds} to "
             "weight. Match them, or give a SISO weight for all channels."
         )
-    if not (weight.D.any() or (weight.B.any() and weight.C.any())):
-        raise ValueError(f"{name} is zero, so every model would be equally good.")
+    refuse_zero(weight, name)
     stable, unstable = split(weight.T if on_output else weight)
     if not unstable.order:
         return weight
-    if len(poles := boundary_poles(weight)):
+    visible = without_hidden_poles(unstable, stable)  # P / (1 + P K) cancels the plant's poles
+    if visible.order and len(poles := boundary_poles(weight)):
         raise ValueError(
             f"{name} has poles on the stability boundary, the {weight.time.boundary} "
             f"({format_poles(poles)}), so the weighted error is infinite. Move them slightly "
-            "into the stable region: 1/(s + 1e-4) in place of 1/s."
+            "into the stable region: 1/(s + 1e-4) in place of 1/s. If it is the plant of a "
+            "controller, pass it as plant=."
         )
-    unstable = without_hidden_poles(unstable, 0.0)
-    mirrored = _mirror(stable, unstable) if unstable.order else stable + unstable
+    mirrored = _mirror(stable, visible) if visible.order else stable + visible
     return mirrored.T if on_output else mirrored
+
+
+def refuse_zero(weight: Dense, name: str) -> None:
+    if not (weight.D.any() or (weight.B.any() and weight.C.any())):
+        raise ValueError(f"{name} is zero, so every model would be equally good.")
 
 
 def _mirror(stable: Dense, unstable: Dense) -> Dense:

@@ -43,8 +43,12 @@ class _Models(Mapping[tuple[str, int], Any]):
 
     def __init__(self, rows: tuple[Row, ...]) -> None:
         self._get = {(row.method, row.order or 0): row.hand_back for row in rows if row.hand_back}
+        self._notes = {(row.method, row.order): row.note for row in rows}
 
     def __getitem__(self, key: tuple[str, int]) -> Any:
+        if key not in self:
+            why = self._notes.get(key, "the keys are the (method, order) of the rows.")
+            raise KeyError(f"there is no model for {key!r}: {why}")
         return self._get[key]()
 
     def __contains__(self, key: object) -> bool:

@@ -9,6 +9,7 @@ from functools import cached_property
 import control as ct
 import numpy as np
 
+from ._analysis.difference import same_unstable_part, split_like
 from ._analysis.loop import Loop, Sensitivity
 from ._analysis.measure import Measure
 from ._analysis.quadrature import Samples
@@ -99,21 +100,21 @@ class LoopCheck(_Report):
 
     @cached_property
     def certificate(self) -> float | None:
-        full, reduced = self._full, self._loop.controller
+        full = self._full
         if full is None:
             return None
-        if len(boundary_poles(reduced)) > self._unstable_poles[0]:
+        stable, kept, small, unstable = self._parts
+        if same_unstable_part(kept, unstable, stable):  # near an integrator, only rounding is left
+            kept, unstable = (Dense.gain(part.D, part.time) for part in (kept, unstable))
+        if (marginal := len(boundary_poles(unstable))) > kept.order:
             return np.inf
-        parts = [split(controller)[0] for controller in (full.controller, reduced)]
-        unstable = split(reduced)[1]
-        if not len(boundary_poles(unstable)):
-            parts.append(unstable)
 
         def gap(points: Array) -> Array:
-            return (full.controller(points) - reduced(points)) @ full(points)
+            return (stable(points) - small(points) + kept(points) - unstable(points)) @ full(points)
 
+        resolved = [stable, small] if marginal else [stable, small, unstable]
         with blas_threads():
-            return Samples(lambda _: [], [full, *parts], reduced.time).peak(gap)
+            return Samples(lambda _: [], [full, *resolved], stable.time).peak(gap)
 
     @property
     def certified(self) -> bool:
@@ -139,9 +140,18 @@ class LoopCheck(_Report):
         return None if self._full is None else _sensitivity_peak(self._full)
 
     @cached_property
-    def _unstable_poles(self) -> list[int]:
-        """In the full controller and in the reduced one."""
-        return [split(loop.controller)[1].order for loop in (self._full, self._loop) if loop]
+    def _parts(self) -> tuple[Dense, Dense, Dense, Dense]:
+        """The stable part and the rest, of the full controller and then of the reduced one."""
+        assert self._full is not None
+        stable, kept = split(self._full.controller)
+        small, unstable = split_like(self._loop.controller, kept)
+        if not same_unstable_part(kept, unstable, stable):
+            small, unstable = split(self._loop.controller)
+        return stable, kept, small, unstable
+
+    @property
+    def _unstable_poles(self) -> tuple[int, int]:
+        return self._parts[1].order, self._parts[3].order
 
     def _title(self) -> tuple[str, bool]:
         where = "" if self.exact else " on a surrogate (not a proof)"

@@ -148,8 +148,8 @@ def dominant_poles(sys: System, count: int) -> tuple[Array, Array]:
         )
         if not complete:
             warn(
-                "the dominant pole search did not converge: these are true poles, but others may "
-                "have larger residues. If the model is small enough, search to_ss() instead."
+                "the dominant pole search did not converge, and may have missed poles with larger "
+                "residues. If the model is small enough, search to_ss() instead."
             )
     poles, residues = [], []
     for pole, coefficients, _ in parts:

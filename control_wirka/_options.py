@@ -43,7 +43,8 @@ class Goal(NamedTuple):
 
 def checked_goal(orders: Any, rtol: Any) -> Goal:
     if (orders is None) == (rtol is None):
-        raise ValueError("give either orders, the number of states, or rtol, but not both.")
+        but = "" if orders is None else ", but not both"
+        raise ValueError(f"give either orders, the number of states, or rtol{but}.")
     if rtol is not None:
         return Goal([], positive_number(rtol, "rtol"))
     if isinstance(orders, np.ndarray):

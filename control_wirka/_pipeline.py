@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import NamedTuple
 
+import control as ct
 import numpy as np
 
 from ._base import MAX_ORDER, blas_threads, format_poles
@@ -18,6 +20,7 @@ from ._methods.wirka import Wirka
 from ._problem import Problem
 from ._systems.convert import System, state_space
 from ._systems.dense import Dense
+from ._systems.lyapunov import without_hidden_poles
 from ._systems.stability import is_stable
 
 METHODS: dict[str, Callable[[Problem, Options], Method]] = {
@@ -103,6 +106,14 @@ class Pipeline:
                 return f"The nearest order that keeps the loop is {order}."
         return "No higher order keeps it either: relax max_pole or match_dc."
 
+    @cached_property
+    def _hidden_poles(self) -> int:
+        """How many kept poles a transfer function's zeros cancel."""
+        if not isinstance(self.like, ct.TransferFunction):
+            return 0
+        kept = self.problem.kept
+        return kept.order - without_hidden_poles(kept, self.problem.stable).order
+
     def _orders_from(self, first: int) -> Iterable[int]:
         """Upwards, as far as the minimal order."""
         for order in range(first, max(first, MAX_ORDER) + 1):
@@ -157,8 +168,16 @@ class Pipeline:
         if info.order < order:
             why = f"order {order} was asked for, but the result has {info.order} states"
             flaws.append(Flaw(f"{info.order} states", f"{why}: {outcome.shortfall}."))
+        if hidden := self._hidden_poles:
+            why = (
+                f"{hidden} of the unstable or boundary poles that are kept "
+                f"({format_poles(problem.kept.poles)}) cannot be seen in the response. If they are "
+                "left over from a cancellation, remove them with minreal() to free their states."
+            )
+            flaws.append(Flaw("keeps cancelled poles", why))
         if not info.converged:
-            why = f"{at} did not converge: {info.reason}. Try a larger maxiter or tol{other}."
+            cure = "a larger maxiter or tol" if "maxiter" in info.reason else "another order"
+            why = f"{at} did not converge: {info.reason}. Try {cure}{other}."
             flaws.append(Flaw("not converged", why))
         if not info.stable:
             why = f"{at} made unstable poles from stable ones. Try another order{other}."

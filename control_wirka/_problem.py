@@ -13,7 +13,14 @@ from ._analysis.gramians import has_more_states, weighted_balance
 from ._analysis.loop import Loop, Sensitivity
 from ._analysis.measure import Measure
 from ._analysis.weights import Factor, Weight
-from ._arguments import Weighting, band_weight, stable_loop, stable_weight, system_or_gain
+from ._arguments import (
+    Weighting,
+    band_weight,
+    refuse_zero,
+    stable_loop,
+    stable_weight,
+    system_or_gain,
+)
 from ._base import blas_threads, warn
 from ._krylov.surrogate import Surrogate
 from ._progress import Progress
@@ -203,6 +210,7 @@ def _assemble(
     right: list[Factor] = []
     loop, (outputs, inputs) = None, full.shape
     if "plant" in parts:
+        refuse_zero(parts["plant"], "plant")
         loop = stable_loop(parts["plant"], full, weighting.sign)
         if weighting.preserve == "performance":
             left, right, outputs = [loop], [Sensitivity(loop)], inputs

@@ -44,6 +44,20 @@ def chain(masses=260, channels=1):
     return cw.SparseSystem(A, np.vstack([0 * push, push]), np.vstack([look, 0 * look]).T / masses)
 
 
+def structure(nodes=260):
+    """A stiff, light bar by finite elements: its velocities dwarf its positions."""
+    K = 1e9 * sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (nodes, nodes))
+    M, eye = sp.diags([1.0, 4.0, 1.0], [-1, 0, 1], K.shape) / 600, sp.identity(nodes)
+    A, unit = sp.bmat([[None, eye], [-K, -10 * M - 1e-7 * K]]), np.eye(2 * nodes)
+    return cw.SparseSystem(A, unit[nodes + 70], unit[200], E=sp.block_diag([eye, M]))
+
+
+def rod(nodes=600):
+    """Insulated at both ends, so that A is exactly singular."""
+    slope = sp.diags([-1.0, 1.0], [0, 1], (nodes - 1, nodes))
+    return cw.SparseSystem(-slope.T @ slope, np.eye(nodes)[0], np.eye(nodes)[200])
+
+
 def with_mass(G):
     """The same transfer function, with a nonsymmetric E."""
     E = sp.diags([0.3, 2.0, -0.5], [-1, 0, 1], G.A.shape)

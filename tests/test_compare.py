@@ -61,8 +61,10 @@ def test_the_best_and_the_destabilising_rows_are_marked(table):
 def test_a_method_that_fails_or_would_be_wrong_gets_a_row_that_says_why():
     frame = cw.compare(random_system(0, 6, dt=0.1), 2).to_pandas().set_index("method")
     assert "discrete" in frame.note["balred"] and np.isnan(frame.h2_error["balred"])
-    frame = cw.compare(random_system(0, 6) + 1 / s**2, [1, 3], methods="fwbt").to_pandas()
-    assert "too low" in frame.note[0] and frame.h2_error[1] > 0
+    table = cw.compare(random_system(0, 6) + 1 / s**2, [1, 3], methods="fwbt")
+    assert "too low" in table.to_pandas().note[0] and table.to_pandas().h2_error[1] > 0
+    with pytest.raises(KeyError, match="too low"):
+        table.models["fwbt", 1]
 
 
 def test_with_rtol_each_method_shows_the_order_that_it_needs():

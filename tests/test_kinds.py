@@ -126,7 +126,8 @@ def test_coefficients_may_span_many_decades(method, corner):
 
 def test_a_transfer_function_keeps_an_unstable_pole_that_a_zero_cancels(method):
     G = ct.tf(np.poly([1, -5]), np.poly([1, -1, -2, -3]))
-    assert distance([1], reduce(G, 3, method=method)[0].poles()) < 1e-9
+    with pytest.warns(cw.ReductionWarning, match="minreal"):
+        assert distance([1], cw.wreduce(G, 3, method=method).poles()) < 1e-9
 
 
 def test_a_mimo_transfer_function_counts_a_shared_integrator_once(method):

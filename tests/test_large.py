@@ -23,6 +23,8 @@ KINDS = {
     "lightly damped": (models.chain, 8, (2, 8)),
     "unstable": (lambda: models.shifted(models.plate(), 60), 6, (10, 300)),
     "integrator": (lambda: models.shifted(models.plate(), slowest_rate()), 4, (10, 300)),
+    "structure in SI units": (models.structure, 8, (1e3, 2e4)),
+    "insulated": (models.rod, 6, (0, np.inf)),
     "singular E": (lambda: models.with_algebraic_states(models.convection()), 4, (10, 300)),
 }
 
@@ -152,6 +154,18 @@ def test_improper_models_and_singular_pencils_are_refused_by_name(padding):
         cw.wreduce(padded(np.eye(2, k=1), np.eye(2)), 1)
     with pytest.raises(ValueError, match="singular for every s"):
         cw.wreduce(padded(np.diag([1.0, 0]), np.diag([-1.0, 0])), 1)
+
+
+def test_a_model_with_the_wrong_sign_is_refused():
+    G = models.plate()
+    with pytest.raises(ValueError, match="unstable.*sign of A"):
+        cw.wreduce(cw.SparseSystem(-G.A, G.B, G.C), 40)
+
+
+def test_the_integrator_of_a_large_model_cancels_in_the_error():
+    G = models.rod()
+    Gr, info = cw.wreduce(G, 5, full_output=True)
+    assert cw.weighted_error(G, Gr) == approx(info.h2_error, rel=0.02)
 
 
 def test_a_small_proper_model_of_index_two_is_converted():

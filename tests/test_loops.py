@@ -53,6 +53,14 @@ def test_every_figure_of_the_loop_check_agrees_with_python_control(dt):
     assert check.certified and "proves stability" in repr(check)
 
 
+@pytest.mark.parametrize("dt", [0.05, 0.01, 0.001])
+def test_a_rounded_integrator_does_not_spoil_the_certificate(dt):
+    pid = (1 + 0.4 / s + 0.5 * s / (0.1 * s + 1)) * (s + 2) / (s + 3)
+    plant = ct.ss(1 / (s + 1) ** 3).sample(dt)
+    info = cw.wreduce(pid.sample(dt, "tustin"), 2, plant=plant, full_output=True)[1]
+    assert info.loop.certified and info.loop.certificate == approx(info.hinf_error)
+
+
 def test_a_small_certificate_proves_nothing_when_the_unstable_poles_differ():
     full = 1 / (s + 2)
     check = cw.check_loop(1 / (s + 1), full + 1e-3 / (s - 1), full)

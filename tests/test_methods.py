@@ -125,6 +125,12 @@ def test_auto_finds_the_global_optimum_of_order_one():
     assert cw.wreduce(G, 1, full_output=True)[1].h2_error == approx(least, rel=1e-6)
 
 
+@pytest.mark.parametrize("delay", [16, 20])
+def test_auto_approximates_a_pure_delay_whose_singular_values_are_all_equal(delay):
+    infos = cw.wreduce(ct.tf("z") ** -delay, range(1, 8), full_output=True)[1]
+    assert all(info.relative_error < 1 for info in infos)
+
+
 def test_in_a_sweep_the_error_never_grows_and_an_order_alone_is_as_good():
     infos = cw.wreduce(CHAIN, range(11), WEIGHT, full_output=True)[1]
     assert np.all(np.diff([info.h2_error for info in infos]) <= 0)

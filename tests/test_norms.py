@@ -104,6 +104,12 @@ def test_a_band_edge_beyond_nyquist_is_left_out():
     assert cw.weighted_norm(G, band=(1, 100)) == cw.weighted_norm(G, band=(1, np.inf))
 
 
+@pytest.mark.parametrize("P", [1 / s, 1 / (s**2 * (s + 9)), 1 / (s - 1)])
+def test_poles_that_cancel_in_a_weight_do_not_count(P):
+    K = 5 * (s + 2) * (s + 6) / ((s + 3) * (s + 5)) * (s + 1) / (s / 20 + 1) / 2
+    assert cw.weighted_norm(K, P / (1 + P * K)) == approx(h2(K * ct.feedback(P, K)))
+
+
 def test_an_unstable_weight_counts_by_its_magnitude():
     G, z = random_system(3, 6), ct.tf("z")
     assert cw.weighted_norm(G, (s + 3) / (s - 2)) == approx(h2(G * ct.ss((s + 3) / (s + 2))))

@@ -68,8 +68,10 @@ def next_moment(pencil: Pencil, point: complex, x: Array, transposed: bool) -> A
 
 def new_directions(basis: Array, block: Array) -> Array:
     """An orthonormal basis of what the block adds to an orthonormal basis."""
-    lengths = np.linalg.norm(block, axis=0)
-    block = block[:, lengths > 0] / lengths[lengths > 0]
+    with np.errstate(over="ignore", invalid="ignore"):  # beside a pole of high multiplicity
+        lengths = np.linalg.norm(block, axis=0)
+    usable = (lengths > 0) & np.isfinite(lengths)
+    block = block[:, usable] / lengths[usable]
     for least in (_DEPENDENT, 0.5):  # twice is enough
         if not block.shape[1]:
             break

@@ -12,7 +12,7 @@ from .._base import Array, blas_threads
 from .._systems.large import Large
 from .._systems.time import Time
 from .._systems.workers import Workers
-from .subspace import Subspace
+from .subspace import Subspace, solver_near
 
 _CONVERGED = 1e-10  # an eigenvector's backward error
 _SETTLED = 1e-4  # a Ritz value this close to an earlier shift will not gain from another
@@ -58,7 +58,7 @@ def dominant_pole_search(
     The Ritz value with the largest residue is the next shift, and its solves expand the
     search space. A converged pole is deflated from B and C, which zeroes its residue. The
     search is complete when `count` poles each well outweigh every Ritz value that is left;
-    the flag is False if it ran out of factorisations before that.
+    the flag is False if it ran out of factorisations, and took whichever had converged.
     """
     time, space = pencil.time, Subspace(pencil, workers)
     B, C = pencil.B, pencil.C
@@ -66,30 +66,34 @@ def dominant_pole_search(
     speed = 1.0 if time.discrete else pencil.speed
     shifts = list(time.from_s(speed * np.geomspace(1e2, 1e-6, 5)))
     used: list[complex] = []
-    with blas_threads():
+    # Beside a pole of high multiplicity vectors overflow, and then count as unconverged.
+    with blas_threads(), np.errstate(all="ignore"):
         while True:
             space.expand(shifts, _MOMENTS, np.hstack([B, C.T]))
             used += shifts
             V, shifts = space.basis, []
+            last = len(used) >= factorisations or space.size > _MAX_SPACE + 12 * count
             poles, Y, X = _ritz_triplets(space)
             sizes = np.linalg.norm(C @ V @ X, axis=0) * np.linalg.norm(Y.T @ (V.T @ B), axis=1)
             for k in np.argsort(-sizes):
-                if sizes[k] <= _DOUBT * _threshold(found, count) or len(shifts) == _BATCH:
+                if sizes[k] <= _DOUBT * _threshold(found, count):
                     break
-                pole, x, y = poles[k], _lift(V, X[:, k]), _lift(V, Y[:, k])
+                if len(shifts) >= _BATCH and (not last or len(found) >= count):
+                    break
+                pole, x, y = poles[k], space.lift(X[:, [k]]), space.lift(Y[:, [k]])
                 error = _backward_error(pencil, pole, x, y)
                 if error > _CONVERGED and abs(pole - np.array(used)).min() <= _SETTLED * abs(pole):
                     used.append(pole)
                     pole, x, y = _polished(pencil, pole, x, y)
                     error = _backward_error(pencil, pole, x, y)
-                if error > _CONVERGED:
+                if not error <= _CONVERGED:
                     shifts.append(poles[k])
                     continue
                 b, c, copies = y.T @ B, C @ x, 2 if pole.imag else 1
                 _record(found, pole, c @ b)
                 B = B - copies * (pencil.times_E(x) @ b).real
                 C = C - copies * (c @ pencil.times_E(y, True).T).real
-            if not shifts or len(used) >= factorisations or space.size > _MAX_SPACE + 12 * count:
+            if last or not shifts:
                 return sorted(found, key=lambda part: -part.size), not shifts
 
 
@@ -103,16 +107,12 @@ def _ritz_triplets(space: Subspace) -> tuple[Array, Array, Array]:
     return poles[upper] + 0j, np.linalg.inv(space.E @ X).T[:, upper], X[:, upper]
 
 
-def _lift(V: Array, x: Array) -> Array:
-    return (V @ x.real + 1j * (V @ x.imag))[:, None]
-
-
 def _polished(pencil: Large, pole: complex, x: Array, y: Array) -> tuple[complex, Array, Array]:
     """Two-sided inverse iteration: a far from normal model has poor Ritz vectors in any space."""
-    solve = pencil.shifted(pole * (1 + _CONVERGED))
+    solve = solver_near(pencil, pole)
     for _ in range(_MOMENTS):
         x, y = solve(pencil.times_E(x), False), solve(pencil.times_E(y, True), True)
-        x = x / la.norm(x)
+        x = x / np.linalg.norm(x)
         y = y / (y.T @ pencil.times_E(x))
     return (y.T @ pencil.times_A(x)).item(), x, y
 
@@ -122,8 +122,8 @@ def _backward_error(pencil: Large, pole: complex, x: Array, y: Array) -> float:
     for vector, transposed in ((x, False), (y, True)):
         mass = pencil.times_E(vector, transposed)
         residual = pencil.times_A(vector, transposed) - pole * mass
-        errors.append(la.norm(residual) / ((pencil.speed + abs(pole)) * la.norm(mass)))
-    return float(max(errors))
+        errors.append(np.linalg.norm(residual) / np.linalg.norm(mass))
+    return float(np.max(errors) / (pencil.speed + abs(pole)))
 
 
 def _record(found: list[Singularity], pole: complex, residue: Array) -> None:

@@ -10,7 +10,7 @@ import scipy.linalg as la
 from .._base import EPS, Array
 from .._systems.dense import Dense
 from .._systems.large import Large
-from .._systems.pencil import Pencil
+from .._systems.pencil import Solve
 from .._systems.workers import Workers
 from .basis import new_directions, next_moment, real_parts
 
@@ -65,6 +65,23 @@ class Subspace:
             A, B = np.linalg.solve(E, A), np.linalg.solve(E, B)
         return Dense.strictly_proper(A, B, C, self.pencil.time)
 
+    def residual(self, pole: complex) -> float:
+        """How far a pole of the projected model is from being one of the large model."""
+        pencil, residuals = self.pencil, []
+        lu = la.lu_factor(self.A - (pole + _NUDGE * abs(pole) + self.noise) * self.E)
+        for transposed in (False, True):
+            x = np.cos(np.arange(self.size))[:, None]
+            for _ in range(2):
+                x = la.lu_solve(lu, x / la.norm(x), trans=int(transposed))
+            x = self.lift(x / la.norm(x))
+            mass = pencil.times_E(x, transposed)
+            residuals.append(la.norm(pencil.times_A(x, transposed) - pole * mass) / la.norm(mass))
+        return float(min(residuals))
+
+    def lift(self, x: Array) -> Array:
+        """The vectors with these coordinates, without a complex copy of the basis."""
+        return self.basis @ x.real + 1j * (self.basis @ x.imag)
+
     def _append(self, block: Array) -> None:
         old, new = self.size, new_directions(self.basis, block)
         size = old + new.shape[1]
@@ -81,13 +98,18 @@ class Subspace:
         self.A, self.E = grown
 
 
-def _moments(pencil: Pencil, task: tuple[complex, int, Array | None]) -> tuple[Array, Array]:
+def solver_near(pencil: Large, shift: complex) -> Solve:
+    """Factor at the shift, or right beside it if it is a pole."""
+    try:
+        return pencil.shifted(shift)
+    except np.linalg.LinAlgError:
+        return pencil.shifted(shift + _NUDGE * abs(shift) + 1e3 * EPS * pencil.speed)
+
+
+def _moments(pencil: Large, task: tuple[complex, int, Array | None]) -> tuple[Array, Array]:
     """Block Arnoldi at one shift, on both sides: the early moments, and the last one."""
     shift, count, sides = task
-    try:
-        solve = pencil.shifted(shift)
-    except np.linalg.LinAlgError:
-        solve = pencil.shifted(shift + _NUDGE * (abs(shift) or 1.0))
+    solve = solver_near(pencil, shift)
     B, Ct = (pencil.B, pencil.C.T) if sides is None else np.hsplit(sides, [pencil.B.shape[1]])
     early, last = [], []
     for transposed, rhs in ((False, B), (True, Ct)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._analysis.measure import Measure
 from .._analysis.weights import Weight
-from .._base import Array, blas_threads
+from .._base import Array, blas_threads, format_poles
 from .._systems.dense import Dense
 from .._systems.large import Large
 from .._systems.stability import separate, split
@@ -21,6 +21,8 @@ from .subspace import Subspace
 
 MAX_STATES = 1_500
 _MAX_ROUNDS = 60
+_MAX_UNSTABLE = 60
+_SLOWEST = 1e-6  # a slow pole, beside the fast ones
 _VECTORS_PER_SHIFT = 12
 # The unweighted error is always brought this low, so that unstable poles show wherever they are.
 _OVERALL = 1e-2
@@ -69,15 +71,24 @@ class Surrogate:
         """The true unstable part, the rest, and the shifts that would settle what is in doubt.
 
         Projection makes unstable poles of its own. A true one is in the lagging model too,
-        and stays where it is when a shift is put beside it.
+        and a shift beside it brings its eigenvector into the space.
         """
         poles, time = unstable.poles, self.pencil.time
-        reach = _SAME_POLE * np.minimum(
-            _distance(poles, self.stable.poles), abs(poles) + self.pencil.speed
-        )
+        gaps = _distance(poles, self.stable.poles)
+        alone = abs(poles - time.dc) + _SLOWEST * self.pencil.speed
+        reach = _SAME_POLE * (gaps if self.stable.order else alone)
         persists = _distance(poles, earlier) <= reach
         probed = _distance(poles.real + 1j * abs(poles.imag), np.array(self._shifts)) <= 4 * reach
-        kept, spurious = separate(unstable, lambda _: persists & probed)
+        true = persists & probed
+        residuals = [self._space.residual(complex(p.real, abs(p.imag))) for p in poles[true]]
+        true[true] = residuals <= _SAME_POLE * reach[true] + 1e3 * self._space.noise
+        if true.sum() > _MAX_UNSTABLE:
+            raise ValueError(
+                f"a large model has more than {_MAX_UNSTABLE} unstable or boundary poles "
+                f"({format_poles(poles[true], 3)}), too many to keep. Check the sign of A and the "
+                "sample time dt, or add damping."
+            )
+        kept, spurious = separate(unstable, lambda _: true)
         probes: list[complex] = []
         for k in np.flatnonzero(persists & ~probed & (poles.imag >= 0)):
             pole = poles[k] if poles[k].imag > reach[k] else poles[k].real
@@ -95,15 +106,15 @@ class Surrogate:
         at_nodes = measure.error(samples, Dense.gain(self.stable.D, self.pencil.time))
         if self._spurious.order:
             density += samples.density(measure.error(samples, self._spurious) - at_nodes)
-        budget = tolerance**2 * samples.density(at_nodes).sum()
-        error = float(np.sqrt(density.sum() / (budget / tolerance**2))) if budget else 0.0
+        whole = samples.density(at_nodes).sum() or density.sum()
+        budget, error = tolerance**2 * whole, float(np.sqrt(density.sum() / (whole or 1.0)))
 
         omega = samples.s.imag
         shifts: list[complex] = []
         poles = self.pencil.time.to_s(np.concatenate([self.stable.poles, self._spurious.poles]))
         resonant = poles[(abs(poles.real) < _LIGHT_DAMPING * abs(poles)) & (poles.imag > 0)]
         batch = 2 + len(self._shifts) // 6
-        while budget and density.sum() > budget and len(shifts) < batch:
+        while density.sum() > budget and len(shifts) < batch:
             peak = omega[np.argmax(density * np.sqrt(omega / samples.weights))]
             near = np.sort(abs(resonant - 1j * peak))
             if len(near) and near[0] < peak / 2:

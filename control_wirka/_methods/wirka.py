@@ -16,9 +16,9 @@ from .._systems.large import Large
 from .base import Outcome
 from .iteration import Iterate, Iteration, states
 
-# The search for a large model's dominant poles may take this many factorisations per pole, or
-# as many as make up this many states in all.
-_FACTORISATIONS_PER_POLE, _STATES_FACTORED = 2, 500_000
+# The search for a large model's dominant poles may factor this many states in all, within
+# this range of factorisations per pole.
+_STATES_FACTORED, _FACTORISATIONS_PER_POLE = 500_000, (2, 12)
 _SAME_POLE = 1e-3
 
 
@@ -49,7 +49,8 @@ class Wirka(Iteration):
         """The model's poles by dominance. Past those that a search finds come the surrogate's."""
         if not isinstance(self.pencil, Large):
             return self.modes
-        effort = max(_FACTORISATIONS_PER_POLE * count, _STATES_FACTORED // self.pencil.order)
+        least, most = (count * each for each in _FACTORISATIONS_PER_POLE)
+        effort = int(np.clip(_STATES_FACTORED // self.pencil.order, least, most))
         parts = dominant_pole_search(self.pencil, count, self.options.workers, effort)[0]
         poles = np.array([part.pole for part in parts])
         rest = [m for m in self.modes if np.all(abs(m.pole - poles) > _SAME_POLE * abs(m.pole))]

@@ -12,6 +12,7 @@ from .checks import dense_size, real_array
 from .dense import Dense
 from .forms import equilibrate
 from .large import HigherIndex, Large
+from .scaling import rescaled
 from .sparse import SparseSystem, densify
 from .time import Time
 from .transfer import fractions, realise
@@ -63,7 +64,7 @@ def _from_sparse(given: SparseSystem, time: Time) -> Dense | Large:
     )
     if sys.nstates > SMALL_STATES:
         try:
-            return Large(sys)
+            return Large(rescaled(sys))
         except HigherIndex as error:
             if sys.nstates > _DENSE_FALLBACK:
                 raise ValueError(str(error)) from None

@@ -68,6 +68,8 @@ def factor(matrix: Any, solver: Solver | None) -> Solve:
         if "singular" not in str(error):
             raise
         raise np.linalg.LinAlgError("the matrix is singular") from error
+    if not hasattr(lu, "solve"):
+        raise TypeError(f"solver must return an object with solve(rhs, trans), not {lu!r}.")
     real = matrix.dtype.kind != "c"
 
     def plain(rhs: Array, transposed: bool) -> Array:

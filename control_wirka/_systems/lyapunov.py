@@ -15,6 +15,7 @@ from .dense import Dense
 
 # Hankel singular values below this, relative to the Gramian factors, are rounding errors.
 _HANKEL_NOISE = 200 * EPS
+_HIDDEN = EPS**0.6  # the same, after the rounding of a split into stable and unstable parts
 
 
 def lyapunov_factor(A: Array, B: Array, discrete: bool) -> Array:
@@ -79,18 +80,22 @@ def balance(sys: Dense, reach: Array, observe: Array, noise: float = _HANKEL_NOI
     return Balanced(balanced, sigma[: sys.order])
 
 
-def without_hidden_poles(sys: Dense, speed: float) -> Dense:
-    """A minimal realisation of a small model, stable or not.
+def without_hidden_poles(sys: Dense, stable: Dense) -> Dense:
+    """The unstable part of a model, without the poles that do not show beside its stable part.
 
-    The poles are shifted to the left by their own size or by `speed`, whichever is larger,
-    and balanced there.
+    The poles are shifted to the left by their own size or by that of the slowest stable pole,
+    whichever is larger, and balanced there.
     """
     if not sys.order:
         return sys
-    sys = sys.decomposed
-    shift = 2 * max(abs(sys.poles - sys.time.dc).max(), speed) + sys.time.dc
+    sys, dc = sys.decomposed, sys.time.dc
+    slowest = abs(stable.poles - dc).min() if stable.order else 0.0
+    speed = slowest or abs(sys.A - dc * np.eye(sys.order)).max() or 1.0
+    shift = 2 * max(abs(sys.poles - dc).max(), speed) + dc
     A = sys.A - shift * np.eye(sys.order)
     reach = lyapunov_factor(A, sys.B, False)
     observe = lyapunov_factor(A.T[::-1, ::-1], sys.C.T[::-1], False)[::-1]
-    minimal = balance(sys, reach, observe, noise=EPS**0.6).sys
+    balanced = balance(sys, reach, observe, noise=_HIDDEN)
+    visible = balanced.singular_values > _HIDDEN * abs(stable(shift)).max()
+    minimal = balanced.truncated(int(visible.sum()))
     return minimal if minimal.order < sys.order else sys

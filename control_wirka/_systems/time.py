@@ -67,19 +67,12 @@ class Time:
         """What a response is multiplied by to give its image."""
         return np.sqrt(2) / (1 - s) if self.discrete else np.ones(s.shape)
 
-    def to_image(self, A: Array, B: Array) -> tuple[Array, Array]:
-        """A and B of the image; C is unchanged."""
-        return self._cayley(A, B, 1)
-
     def from_image(self, A: Array, B: Array) -> tuple[Array, Array]:
-        return self._cayley(A, B, -1)
-
-    def _cayley(self, A: Array, B: Array, sign: int) -> tuple[Array, Array]:
+        """A and B of the model that has this image; C is unchanged."""
         if not self.discrete:
             return A, B
         eye = np.eye(len(A))
-        E = eye + sign * A
-        return np.linalg.solve(E, A - sign * eye), np.linalg.solve(E, np.sqrt(2) * B)
+        return np.linalg.solve(eye - A, eye + A), np.linalg.solve(eye - A, np.sqrt(2) * B)
 
 
 def common_time(**named: Time) -> Time:

@@ -30,11 +30,7 @@ def realise(num: Polynomials, den: Polynomials, time: Time) -> Dense:
         into, out_of = Dense.gain(np.eye(m)[[j]], time), Dense.gain(np.eye(p)[:, [i]], time)
         parts = [out_of @ part @ into for part in split(entries[i][j])]
         stable, rest = stable + parts[0], rest + parts[1]
-    if not rest.order:
-        return stable + rest
-    speed = abs(stable.poles - time.dc).min() if stable.order else 0.0
-    speed = speed or np.abs(rest.A - time.dc * np.eye(rest.order)).max() or 1.0
-    return stable + without_hidden_poles(rest, speed)
+    return stable + without_hidden_poles(rest, stable)
 
 
 def _companion(num: Array, den: Array, time: Time) -> Dense:

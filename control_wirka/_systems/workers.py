@@ -12,6 +12,7 @@ from .._base import blas_threads, whole_number
 from .large import Large
 from .pencil import Pencil
 
+Model = TypeVar("Model", bound=Pencil)
 Result = TypeVar("Result")
 
 
@@ -27,7 +28,7 @@ class Workers:
         self._sent: dict[Pencil, Any] = {}
 
     def map(
-        self, job: Callable[[Pencil, Any], Result], pencil: Pencil, tasks: Sequence[Any]
+        self, job: Callable[[Model, Any], Result], pencil: Model, tasks: Sequence[Any]
     ) -> list[Result]:
         """[job(pencil, task) for task in tasks]."""
         workers = self._workers

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._base import Array
 from ..._systems.dense import Dense
+from ..._systems.stability import is_stable
 from ..base import Options
 from .descent import Descent
 from .fit import Fit
@@ -73,7 +74,8 @@ class Search:
 
     def start(self, model: Dense) -> Sections:
         modes = self.target.modes(model)
-        return Sections.from_modes(modes, self._widened(self.bounds, modes.poles))
+        bounds = self._widened(self.bounds, modes.poles) if is_stable(model) else self.bounds
+        return Sections.from_modes(modes, bounds)
 
     def grown(self, sections: Sections | None, states: int, count: int = 1) -> list[Sections]:
         """The sections with a real pole or a pair added, in each of the best places."""

@@ -12,7 +12,7 @@ from ..._problem import Problem
 from ..._systems.dense import Dense
 from ..._systems.forms import graded
 from ..base import dc_gain, with_dc_gain
-from .sections import Bounds, Modes, Sections
+from .sections import Modes, Sections
 
 # Under match_dc, zero frequency is one more node, this much heavier than all the others.
 _DC_WEIGHT = 1e4
@@ -67,14 +67,13 @@ class Target:
         return self.base if samples is measure.coarse else self._nodes(samples)
 
     def modes(self, model: Dense) -> Modes:
-        A, B, C = graded(*self.time.to_image(model.A, model.B), model.C)
+        """Of the model's image."""
+        A, B, C = graded(model.A, model.B, model.C)
         poles, X = np.linalg.eig(A)
-        outputs, inputs = (C @ X).T, np.linalg.pinv(X) @ B
+        poles = self.time.to_s(poles)
+        outputs, inputs = (C @ X).T, np.linalg.pinv(X) @ B / self.time.image_factor(poles)[:, None]
         sides = (inputs, outputs) if self.transposed else (outputs, inputs)
-        return Modes(poles + 0j, *sides).select(poles.imag >= 0)
-
-    def sections(self, model: Dense, bounds: Bounds) -> Sections:
-        return Sections.from_modes(self.modes(model), bounds)
+        return Modes(poles, *sides).select(poles.imag >= 0)
 
     def model(self, sections: Sections) -> Dense:
         """The sections in the problem's terms, with exactly its DC gain under match_dc."""
