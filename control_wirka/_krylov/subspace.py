@@ -27,7 +27,8 @@ class Subspace:
     def __init__(self, pencil: Large, workers: Workers) -> None:
         self.pencil, self._workers = pencil, workers
         self._storage = np.empty((pencil.order, 0), order="F")
-        self.A, self.E = np.zeros((0, 0)), np.zeros((0, 0))
+        self.A: Array = np.zeros((0, 0))
+        self.E: Array = np.zeros((0, 0))
         self._early = np.zeros((0, 0))  # coordinates of all but each shift's last moment
 
     @property

@@ -28,7 +28,7 @@ def lyapunov_factor(A: Array, B: Array, discrete: bool) -> Array:
     if not size:
         return np.zeros((n, n))
     if B.shape[1] > n:  # sb03od corrupts memory when there are more inputs than states
-        B = np.linalg.qr(B.T, mode="r").T
+        B = np.linalg.qr(B.T)[1].T
     padded = np.zeros((n, n))
     padded[:, : B.shape[1]] = B / size
     with warnings.catch_warnings():

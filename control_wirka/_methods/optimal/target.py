@@ -115,5 +115,5 @@ def _square(weight: Array) -> Array:
     """A square left weight that gives every vector the same length as this one does."""
     rows, columns = weight.shape[1:]
     if rows > columns:
-        return np.linalg.qr(weight, mode="r")
+        return np.linalg.qr(weight)[1]
     return weight if rows == columns else np.pad(weight, [(0, 0), (0, columns - rows), (0, 0)])
