@@ -142,7 +142,7 @@ def _gauss(count: int) -> tuple[Array, Array]:
 def _bisect(panels: Array, poles: Array, winding: Array, rule: Rule) -> tuple[Array, Array, Array]:
     """Which panels are narrow enough, those panels, and the pieces of the others."""
     kept = ~_too_wide(panels, poles, winding, rule)
-    pieces, wide = [np.zeros((0, 2))], panels[~kept]
+    pieces, wide = [panels[:0]], panels[~kept]
     while len(wide):
         low, high = wide.T
         middle = np.where(np.isinf(high), rule.ellipse * low, (low + high) / 2)

@@ -31,7 +31,7 @@ def loop_poles(plant: Dense, controller: Dense, sign: int) -> Array | None:
 
     scatter = np.exp(2j * np.pi * np.random.default_rng(0).random(len(poles)))
     roots = poles + scatter * (1e-3 * abs(plant.time.margin(poles)) + 1e4 * noise)
-    moving = np.arange(len(poles))
+    moving: Array = np.arange(len(poles))
     with np.errstate(all="ignore"):
         for _ in range(_MAX_SWEEPS):
             steps = np.zeros(len(roots), complex)

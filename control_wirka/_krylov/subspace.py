@@ -29,7 +29,7 @@ class Subspace:
         self._storage = np.empty((pencil.order, 0), order="F")
         self.A: Array = np.zeros((0, 0))
         self.E: Array = np.zeros((0, 0))
-        self._early = np.zeros((0, 0))  # coordinates of all but each shift's last moment
+        self._early: Array = np.zeros((0, 0))  # coordinates of all but each shift's last moment
 
     @property
     def size(self) -> int:
@@ -114,7 +114,7 @@ def _moments(pencil: Large, task: tuple[complex, int, Array | None]) -> tuple[Ar
     B, Ct = (pencil.B, pencil.C.T) if sides is None else np.hsplit(sides, [pencil.B.shape[1]])
     early, last = [], []
     for transposed, rhs in ((False, B), (True, Ct)):
-        chain, block = np.zeros((len(rhs), 0)), rhs
+        chain, block = rhs[:, :0], rhs
         for moment in range(count):
             if block.shape[1]:
                 rhs = next_moment(pencil, shift, block, transposed) if moment else rhs

@@ -72,6 +72,8 @@ class Iteration(Method):
         )
 
     def mirror(self, model: Dense) -> Mirrored:
+        outputs: Array
+        inputs: Array
         if model.shape == (1, 1):
             poles = np.linalg.eigvals(model.A).astype(complex)
             outputs = inputs = np.ones((model.order, 1))

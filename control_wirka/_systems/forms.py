@@ -72,7 +72,7 @@ def decompose(A: Array, B: Array, C: Array, time: Time) -> Modal | Schur:
 
 def _eig(A: Array) -> tuple[Array, Array]:
     """Poles, and the real basis in which A is block diagonal. Uncoupled parts go one by one."""
-    parts = [np.arange(len(A))]
+    parts: list[Array] = [np.arange(len(A))]
     if len(A) > SMALL_STATES and not A.all():
         count, labels = connected_components(A != 0, directed=False)
         parts = [np.flatnonzero(labels == label) for label in range(count)]

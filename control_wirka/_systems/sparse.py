@@ -108,7 +108,7 @@ class SparseSystem:
         points = np.asarray(s, complex)
         if points.ndim > 1 or not np.isfinite(points).all():
             raise ValueError("s must be a finite number, or a list of them.")
-        values = np.empty((self.noutputs, self.ninputs, points.size), complex)
+        values: Array = np.empty((self.noutputs, self.ninputs, points.size), complex)
         for k, point in enumerate(points.ravel()):
             try:
                 solve = factor_shifted(self.E, self.A, complex(point), self.solver)

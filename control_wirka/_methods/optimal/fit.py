@@ -123,7 +123,7 @@ class Fit:
         sections, s, r = self.sections, self.nodes.s, self._reciprocals
         B, C, K, width = sections.B, sections.C, len(sections.a), sections.width
         Z = self.pulled_back()
-        powers = [Z.reshape(-1, len(s))]
+        powers: list[Array] = [Z.reshape(-1, len(s))]
         for _ in range(4):
             powers.append(powers[-1] * s)
         against = real_rows(np.conj(powers), 5 * len(powers[0])).T

@@ -171,4 +171,5 @@ def _with_pair(sections: Sections, pair: Modes) -> Sections:
 
 
 def _without(sections: Sections, k: int) -> Sections:
-    return replace(sections, **{name: np.delete(getattr(sections, name), k, 0) for name in "abBC"})
+    a, b, B, C = (np.delete(getattr(sections, name), k, 0) for name in "abBC")
+    return replace(sections, a=a, b=b, B=B, C=C)
