@@ -286,7 +286,7 @@ class ReductionInfo(_Report):
         if not self.stable:
             rows.insert(0, ("UNSTABLE", "the reduction made unstable poles"))
         elif (excess := self._excess_gain()) > _EXCESS_GAIN:
-            advice = "where the weight is small; widen the weight, or set max_pole"
+            advice = "where the weight is small; widen the weight, or set a tight max_pole"
             rows.append(("PEAK GAIN", f"{excess:.0f} times the full model's, {advice}"))
         if self.loop is not None:
             rows += [("closed loop", self.loop._title()[0].partition(": ")[2]), *self.loop._rows()]
