@@ -7,17 +7,17 @@ Importing this package adds the method `wreduce` to `control.StateSpace` and
 import control as _control
 
 from . import examples
-from ._assess import check_loop, loop_weight, weighted_error, weighted_norm
-from ._base import ReductionWarning
-from ._compare import compare
-from ._comparison import Comparison
+from ._api.compare import compare
+from ._api.interpolate import dominant_poles, interpolate
+from ._api.norms import check_loop, loop_weight, weighted_error, weighted_norm
+from ._api.plots import error_plot, loop_plot, residue_plot
+from ._api.reduce import wreduce
+from ._api.theory import error_terms, optimality_map, optimality_residual, weighted_inner
 from ._files import load
-from ._info import LoopCheck, ReductionInfo
-from ._interpolate import dominant_poles, interpolate
-from ._plots import error_plot, loop_plot, residue_plot
-from ._reduce import wreduce
+from ._results.comparison import Comparison
+from ._results.info import LoopCheck, ReductionInfo
+from ._support.base import ReductionWarning
 from ._systems.sparse import SparseSystem, observer_controller
-from ._theory import error_terms, optimality_map, optimality_residual, weighted_inner
 
 __version__ = "0.1.0"
 __all__ = [

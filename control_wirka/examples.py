@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from ._base import positive_number, whole_number
+from ._support.base import positive_number, whole_number
 from ._systems.checks import dense_size
 from ._systems.sparse import SparseSystem
 

@@ -7,7 +7,7 @@ import contextlib
 import numpy as np
 import scipy.linalg as la
 
-from .._base import SMALL_STATES, Array
+from .._support.base import SMALL_STATES, Array
 from .._systems.dense import Dense
 from .._systems.lyapunov import Balanced, balance, lyapunov_factor
 from .quadrature import Rule, Samples

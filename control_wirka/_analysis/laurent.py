@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .._base import Array
+from .._support.base import Array
 from .._systems.dense import Dense
 from .._systems.time import Time
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import control as ct
 import numpy as np
 
-from .._base import SMALL_STATES, Array
+from .._support.base import SMALL_STATES, Array
 from .._systems.dense import Dense
 from .._systems.forms import graded
 from .._systems.stability import is_stable

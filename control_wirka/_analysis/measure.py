@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base import EPS, Array
+from .._support.base import EPS, Array
 from .._systems.dense import Dense
 from .._systems.time import Time
 from .quadrature import COARSE, FINE, Rule, Samples

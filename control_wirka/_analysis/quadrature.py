@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._base import EPS, Array
+from .._support.base import EPS, Array
 from .._systems.time import Time
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
-from .._base import Array, format_poles
+from .._support.base import Array, format_poles
 from .._systems.dense import Dense
 from .laurent import COINCIDENT, Singularity, principal_parts
 

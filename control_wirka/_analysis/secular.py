@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._base import EPS, Array
+from .._support.base import EPS, Array
 from .._systems.dense import Dense
 from .._systems.forms import Modal
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._base import Array
+from .._support.base import Array
 from .._systems.dense import Dense
 from .._systems.time import Time
 from .quadrature import HasPoles

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from .._base import require
+from .._support.base import require
 
 # From a variable's place, its structs and then its name, to the function that reads it.
 Variables = dict[tuple[str, ...], Callable[[], Any]]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from .._base import Array
+from .._support.base import Array
 from .._systems.dense import Dense
 from .._systems.pencil import Pencil
 from .._systems.workers import Workers

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg as la
 
-from .._base import EPS, Array
+from .._support.base import EPS, Array
 from .._systems.dense import Dense
 from .._systems.large import Large
 from .._systems.pencil import Solve

@@ -6,7 +6,7 @@ import warnings
 
 import control as ct
 
-from .._problem import Problem
+from .._problem.problem import Problem
 from .._systems.dense import Dense
 from .base import Method, Options, Outcome
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._base import Array
-from .._problem import Problem
-from .._progress import Progress
+from .._problem.problem import Problem
+from .._support.base import Array
+from .._support.progress import Progress
 from .._systems.dense import Dense
 from .._systems.workers import Workers
 

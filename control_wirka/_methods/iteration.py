@@ -12,10 +12,10 @@ import numpy as np
 
 from .._analysis.laurent import principal_parts
 from .._analysis.measure import Measure
-from .._base import Array, blas_threads
 from .._krylov.basis import Shift, krylov_bases
 from .._krylov.dominant import Mode, ranked_modes
-from .._problem import Problem
+from .._problem.problem import Problem
+from .._support.base import Array, blas_threads
 from .._systems.dense import Dense
 from .._systems.pencil import Pencil
 from .._systems.stability import is_stable

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._analysis.laurent import SCATTERED, singularities
 from .._analysis.measure import Measure
-from .._base import Array
 from .._krylov.basis import Shift, project
 from .._krylov.dominant import Mode, dominant_pole_search, ranked_modes
+from .._support.base import Array
 from .._systems.large import Large
 from .base import Outcome
 from .iteration import Iterate, Iteration, states

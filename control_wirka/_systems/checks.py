@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._base import MAX_DENSE_STATES, Array, positive_number
+from .._support.base import MAX_DENSE_STATES, Array, positive_number
 
 
 def real_array(values: Any, name: str) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import control as ct
 import numpy as np
 
-from .._base import SMALL_STATES
+from .._support.base import SMALL_STATES
 from .checks import dense_size, real_array
 from .dense import Dense
 from .forms import equilibrate

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from .._base import Array
+from .._support.base import Array
 from .forms import Modal, Schur, decompose
 from .time import Time
 

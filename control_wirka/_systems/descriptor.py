@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as la
 
-from .._base import EPS, Array
+from .._support.base import EPS, Array
 from .dense import Dense
 from .forms import equilibrate
 from .time import Time

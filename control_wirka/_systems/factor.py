@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, splu
 
-from .._base import Array
+from .._support.base import Array
 from .pencil import Solve
 
 Solver = Callable[[Any], Any]

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg as la
 from scipy.sparse.csgraph import connected_components
 
-from .._base import SMALL_STATES, Array
+from .._support.base import SMALL_STATES, Array
 from .pencil import Pencil, Solve
 from .time import Time
 

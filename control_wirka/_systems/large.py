@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg
 
-from .._base import EPS, Array, blas_threads
+from .._support.base import EPS, Array, blas_threads
 from .descriptor import IMPROPER, SINGULAR_CONDITION, SINGULAR_PENCIL
 from .factor import SparsePlusLowRank, factor, factor_shifted, sparse_part, submatrix
 from .pencil import Pencil, Solve

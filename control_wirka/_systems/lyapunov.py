@@ -10,7 +10,7 @@ import scipy.linalg as la
 import slycot
 from slycot.exceptions import SlycotError, SlycotResultWarning
 
-from .._base import EPS, Array
+from .._support.base import EPS, Array
 from .dense import Dense
 
 # Hankel singular values below this, relative to the Gramian factors, are rounding errors.

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from .._base import Array
+from .._support.base import Array
 from .time import Time
 
 # solve(rhs, transposed): a block of right-hand sides, with the matrix or its plain transpose.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._base import Array
+from .._support.base import Array
 from .factor import SparsePlusLowRank, sparse_part
 from .sparse import SparseSystem
 

@@ -9,7 +9,7 @@ import control as ct
 import numpy as np
 import scipy.sparse as sp
 
-from .._base import Array
+from .._support.base import Array
 from .checks import dense_size, real_array, real_square_sparse, sample_time
 from .dense import Dense
 from .descriptor import standard_form

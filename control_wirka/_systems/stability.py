@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
-from .._base import EPS, Array
+from .._support.base import EPS, Array
 from .dense import Dense
 from .forms import Modal, back_substitute, graded, schur_poles
 from .time import Time

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import EPS, Array
+from .._support.base import EPS, Array
 
 # z = ∞ (the mirror image of a delay) and s = ∞ (z = -1) are replaced by a point this far out.
 _FAR = 1 / EPS

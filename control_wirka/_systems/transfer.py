@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as la
 
-from .._base import Array
+from .._support.base import Array
 from .dense import Dense
 from .forms import equilibrate
 from .lyapunov import without_hidden_poles

@@ -8,7 +8,7 @@ from functools import partial
 from os import cpu_count
 from typing import Any, TypeVar
 
-from .._base import blas_threads, whole_number
+from .._support.base import blas_threads, whole_number
 from .large import Large
 from .pencil import Pencil
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base import Array
-from .fit import Fit
+from .._support.base import Array
+from .least_squares import Target
+from .projection import Fit
 from .sections import Bounds, Modes, Sections
-from .target import Target
 
 _PER_DECADE = 4  # broad candidates
 _MOST_BROAD, _MOST_RESONANT = 24, 800

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from ._base import require
-from ._canvas import Canvas
-from ._info import ReductionInfo
+from .._support.base import require
+from .canvas import Canvas
+from .info import ReductionInfo
 
 _ERRORS = {
     "h2_error": "Weighted H2 error",

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base import Outcome
-from .closed_loop import Distance, Instability, Landscape, attempt
+from .._methods.base import Outcome
 from .descent import Descent
 from .search import Search
 from .sections import Sections
+from .terms import Distance, Instability, Landscape, attempt
 
 _STARTS = 4  # stabilising starts that are descended from
 _TOL, _STEPS = 1e-2, 60

@@ -7,15 +7,15 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ._analysis.quadrature import Samples
-from ._analysis.residues import SharedPole, inner_product_terms, optimality_map_of, weight_terms
-from ._arguments import system_or_gain
-from ._base import EPS, Array, blas_threads, format_poles
-from ._systems.convert import System, as_dense
-from ._systems.dense import Dense
-from ._systems.forms import equilibrate
-from ._systems.stability import split
-from ._systems.time import Time
+from .._analysis.quadrature import Samples
+from .._analysis.residues import SharedPole, inner_product_terms, optimality_map_of, weight_terms
+from .._problem.weighting import system_or_gain
+from .._support.base import EPS, Array, blas_threads, format_poles
+from .._systems.convert import System, as_dense
+from .._systems.dense import Dense
+from .._systems.forms import equilibrate
+from .._systems.stability import split
+from .._systems.time import Time
 
 _CANCELLATION = 1e-11 / EPS  # terms this much larger than their sum are not to be trusted
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from ..._base import Array
+from .._support.base import Array
 
 _DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
 _AT_BOUND = 1e-9

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
-from ..._base import EPS, Array
+from .._support.base import EPS, Array
 from .descent import Quadratic
+from .least_squares import Nodes
 from .sections import Sections
-from .target import Nodes
 
 _CHOLESKY_CONDITION = 1e4  # beyond it the normal equations give way to QR
 _RIDGE = 1e-11  # keeps the residues of colliding poles finite

@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ._base import Array
+from .._support.base import Array
 
 REFERENCE = {"color": "0.6", "linewidth": 3, "zorder": 2}  # the style of the full model
 

@@ -9,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base import blas_threads
-from ..._problem import Problem
-from ..._systems.dense import Dense
-from ..base import Method, Options, Outcome
-from ..wirka import Wirka
-from .keep_loop import LoopKeeper
-from .search import Minimum, Search
-from .sections import Sections
-from .target import Target
+from .._optimiser.least_squares import Target
+from .._optimiser.search import Minimum, Search
+from .._optimiser.sections import Sections
+from .._optimiser.tuning import LoopKeeper
+from .._problem.problem import Problem
+from .._support.base import blas_threads
+from .._systems.dense import Dense
+from .base import Method, Options, Outcome
+from .wirka import Wirka
 
 _TOL, _MAXITER = 1e-7, 300
 _NU_VALUES = 6  # other runs of W-IRKA that seed the search for a stable loop

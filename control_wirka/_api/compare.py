@@ -9,19 +9,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._analysis.measure import Measure
-from ._arguments import Weighting
-from ._base import blas_threads, warn
-from ._comparison import Comparison, Row
-from ._handback import hand_back
-from ._info import SURROGATE_VERDICT
-from ._options import checked_goal, checked_methods, checked_options
-from ._pipeline import SOLVERS, Pipeline
-from ._problem import pose
-from ._progress import Progress
-from ._systems.convert import System, reduced_name
-from ._systems.dense import Dense
-from ._systems.workers import Workers
+from .._analysis.measure import Measure
+from .._pipeline.delivery import hand_back
+from .._pipeline.options import checked_goal, checked_methods, checked_options
+from .._pipeline.pipeline import SOLVERS, Pipeline
+from .._problem.problem import pose
+from .._problem.weighting import Weighting
+from .._results.comparison import Comparison, Row
+from .._results.info import SURROGATE_VERDICT
+from .._support.base import blas_threads, warn
+from .._support.progress import Progress
+from .._systems.convert import System, reduced_name
+from .._systems.dense import Dense
+from .._systems.workers import Workers
 
 
 def compare(

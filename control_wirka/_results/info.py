@@ -9,14 +9,14 @@ from functools import cached_property
 import control as ct
 import numpy as np
 
-from ._analysis.difference import same_unstable_part, split_like
-from ._analysis.loop import Loop, Sensitivity
-from ._analysis.measure import Measure
-from ._analysis.quadrature import Samples
-from ._base import Array, blas_threads, format_poles
-from ._problem import Problem
-from ._systems.dense import Dense
-from ._systems.stability import boundary_poles, split
+from .._analysis.difference import same_unstable_part, split_like
+from .._analysis.loop import Loop, Sensitivity
+from .._analysis.measure import Measure
+from .._analysis.quadrature import Samples
+from .._problem.problem import Problem
+from .._support.base import Array, blas_threads, format_poles
+from .._systems.dense import Dense
+from .._systems.stability import boundary_poles, split
 
 _EXCESS_GAIN = 10.0  # a result that peaks this much higher than the full model is pointed out
 SURROGATE_VERDICT = (

@@ -7,16 +7,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._arguments import Weighting
-from ._base import warn
-from ._handback import hand_back
-from ._info import SURROGATE_VERDICT
-from ._options import checked_goal, checked_methods, checked_options
-from ._pipeline import METHODS, Pipeline
-from ._problem import pose
-from ._progress import Progress
-from ._systems.convert import System, reduced_name
-from ._systems.workers import Workers
+from .._pipeline.delivery import hand_back
+from .._pipeline.options import checked_goal, checked_methods, checked_options
+from .._pipeline.pipeline import METHODS, Pipeline
+from .._problem.problem import pose
+from .._problem.weighting import Weighting
+from .._results.info import SURROGATE_VERDICT
+from .._support.base import warn
+from .._support.progress import Progress
+from .._systems.convert import System, reduced_name
+from .._systems.workers import Workers
 
 
 def wreduce(

@@ -8,18 +8,18 @@ from typing import Any, Literal
 import control as ct
 import numpy as np
 
-from ._analysis.laurent import SCATTERED, singularities
-from ._analysis.loop import Loop
-from ._analysis.quadrature import COARSE, HasPoles, Samples
-from ._analysis.weights import times
-from ._arguments import Weighting, checked_loop, stable_loop
-from ._base import Array, positive_number, whole_number
-from ._canvas import REFERENCE, Bode, Canvas
-from ._interpolate import dominant_poles
-from ._problem import loop_parts, pose, stand_in_for
-from ._systems.checks import real_array
-from ._systems.convert import System
-from ._systems.time import Time
+from .._analysis.laurent import SCATTERED, singularities
+from .._analysis.loop import Loop
+from .._analysis.quadrature import COARSE, HasPoles, Samples
+from .._analysis.weights import times
+from .._problem.problem import loop_parts, pose, stand_in_for
+from .._problem.weighting import Weighting, checked_loop, stable_loop
+from .._results.canvas import REFERENCE, Bode, Canvas
+from .._support.base import Array, positive_number, whole_number
+from .._systems.checks import real_array
+from .._systems.convert import System
+from .._systems.time import Time
+from .interpolate import dominant_poles
 
 _SURROGATE_ERROR = 1e-6
 _KINDS = ("bode", "impulse", "step", "cosine")

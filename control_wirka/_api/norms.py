@@ -7,14 +7,14 @@ from typing import Any, Literal
 import control as ct
 import numpy as np
 
-from ._analysis.difference import same_unstable_part, split_like
-from ._arguments import Weighting, checked_loop, stable_loop
-from ._base import blas_threads, warn
-from ._info import SURROGATE_VERDICT, LoopCheck
-from ._problem import Problem, loop_parts, pose, stand_in_for
-from ._systems.convert import System
-from ._systems.dense import Dense
-from ._systems.forms import equilibrate
+from .._analysis.difference import same_unstable_part, split_like
+from .._problem.problem import Problem, loop_parts, pose, stand_in_for
+from .._problem.weighting import Weighting, checked_loop, stable_loop
+from .._results.info import SURROGATE_VERDICT, LoopCheck
+from .._support.base import blas_threads, warn
+from .._systems.convert import System
+from .._systems.dense import Dense
+from .._systems.forms import equilibrate
 
 _SURROGATE_ERROR = 1e-6  # relative to the norm that is asked for
 _SURROGATE_SHARE = 1e-3  # relative to the error that is asked for

@@ -8,13 +8,13 @@ from typing import TypeVar
 import numpy as np
 import scipy.linalg as la
 
-from ..._analysis.loop import close
-from ..._analysis.quadrature import COARSE, Poles, Samples
-from ..._base import EPS, Array
+from .._analysis.loop import close
+from .._analysis.quadrature import COARSE, Poles, Samples
+from .._support.base import EPS, Array
 from .descent import Quadratic
-from .fit import output_rows, real_rows
+from .least_squares import Target
+from .projection import output_rows, real_rows
 from .sections import Sections
-from .target import Target
 
 Kind = TypeVar("Kind", "Distance", "Instability")
 

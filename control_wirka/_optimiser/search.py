@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from ..._base import Array
-from ..._systems.dense import Dense
-from ..._systems.stability import is_stable
-from ..base import Options
+from .._methods.base import Options
+from .._support.base import Array
+from .._systems.dense import Dense
+from .._systems.stability import is_stable
 from .descent import Descent
-from .fit import Fit
 from .growth import Growth
+from .least_squares import Target
+from .projection import Fit
 from .sections import Bounds, Modes, Sections
-from .target import Target
 
 # A band-pass weight lets poles drift to the axis and to infinity. They stay within this
 # factor of the slowest and fastest poles of the model, the weights and the starts.

@@ -44,7 +44,7 @@ def warn(message: str) -> None:
     """Issue a ReductionWarning that points at the caller's line."""
     level = 2
     frame: FrameType | None = sys._getframe(1)
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] == __name__.split(".")[0]:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, ReductionWarning, stacklevel=level)
 

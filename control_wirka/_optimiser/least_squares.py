@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._analysis.quadrature import Poles, Samples
-from ..._base import Array
-from ..._problem import Problem
-from ..._systems.dense import Dense
-from ..._systems.forms import graded
-from ..base import dc_gain, with_dc_gain
+from .._analysis.quadrature import Poles, Samples
+from .._methods.base import dc_gain, with_dc_gain
+from .._problem.problem import Problem
+from .._support.base import Array
+from .._systems.dense import Dense
+from .._systems.forms import graded
 from .sections import Modes, Sections
 
 # Under match_dc, zero frequency is one more node, this much heavier than all the others.

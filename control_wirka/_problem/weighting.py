@@ -10,17 +10,17 @@ import numpy as np
 import scipy.linalg as la
 import scipy.signal
 
-from ._analysis.loop import Loop
-from ._base import format_poles
-from ._systems.checks import real_array
-from ._systems.convert import internal, time_of
-from ._systems.dense import Dense
-from ._systems.large import Large
-from ._systems.lyapunov import without_hidden_poles
-from ._systems.sparse import SparseSystem
-from ._systems.stability import boundary_poles, split
-from ._systems.time import Time, common_time
-from ._systems.transfer import realise
+from .._analysis.loop import Loop
+from .._support.base import format_poles
+from .._systems.checks import real_array
+from .._systems.convert import internal, time_of
+from .._systems.dense import Dense
+from .._systems.large import Large
+from .._systems.lyapunov import without_hidden_poles
+from .._systems.sparse import SparseSystem
+from .._systems.stability import boundary_poles, split
+from .._systems.time import Time, common_time
+from .._systems.transfer import realise
 
 _NARROWEST_BAND = 1e-5  # relative; beyond it the filter's poles are lost in its coefficients
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._base import MAX_ORDER, positive_number, whole_number
-from ._methods.base import Options
-from ._problem import Problem
+from .._methods.base import Options
+from .._problem.problem import Problem
+from .._support.base import MAX_ORDER, positive_number, whole_number
 
 # The methods that each option applies to.
 _SCOPE = {

@@ -9,19 +9,19 @@ from typing import NamedTuple
 import control as ct
 import numpy as np
 
-from ._base import MAX_ORDER, blas_threads, format_poles
-from ._info import LoopCheck, ReductionInfo
-from ._methods.balred import Balred
-from ._methods.base import Method, Options, Outcome
-from ._methods.fwbt import Fwbt
-from ._methods.irka import Irka
-from ._methods.optimal import Optimal
-from ._methods.wirka import Wirka
-from ._problem import Problem
-from ._systems.convert import System, state_space
-from ._systems.dense import Dense
-from ._systems.lyapunov import without_hidden_poles
-from ._systems.stability import is_stable
+from .._methods.auto import Optimal
+from .._methods.balred import Balred
+from .._methods.base import Method, Options, Outcome
+from .._methods.fwbt import Fwbt
+from .._methods.irka import Irka
+from .._methods.wirka import Wirka
+from .._problem.problem import Problem
+from .._results.info import LoopCheck, ReductionInfo
+from .._support.base import MAX_ORDER, blas_threads, format_poles
+from .._systems.convert import System, state_space
+from .._systems.dense import Dense
+from .._systems.lyapunov import without_hidden_poles
+from .._systems.stability import is_stable
 
 METHODS: dict[str, Callable[[Problem, Options], Method]] = {
     "auto": Optimal, "wirka": Wirka, "fwbt": Fwbt, "irka": Irka,

@@ -9,11 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from ._analysis.gramians import has_more_states, weighted_balance
-from ._analysis.loop import Loop, Sensitivity
-from ._analysis.measure import Measure
-from ._analysis.weights import Factor, Weight
-from ._arguments import (
+from .._analysis.gramians import has_more_states, weighted_balance
+from .._analysis.loop import Loop, Sensitivity
+from .._analysis.measure import Measure
+from .._analysis.weights import Factor, Weight
+from .._krylov.surrogate import Surrogate
+from .._support.base import blas_threads, warn
+from .._support.progress import Progress
+from .._systems.convert import System, internal, time_of
+from .._systems.dense import Dense
+from .._systems.large import Large
+from .._systems.lyapunov import Balanced
+from .._systems.stability import is_stable, split
+from .._systems.time import Time
+from .._systems.workers import Workers
+from .weighting import (
     Weighting,
     band_weight,
     refuse_zero,
@@ -21,16 +31,6 @@ from ._arguments import (
     stable_weight,
     system_or_gain,
 )
-from ._base import blas_threads, warn
-from ._krylov.surrogate import Surrogate
-from ._progress import Progress
-from ._systems.convert import System, internal, time_of
-from ._systems.dense import Dense
-from ._systems.large import Large
-from ._systems.lyapunov import Balanced
-from ._systems.stability import is_stable, split
-from ._systems.time import Time
-from ._systems.workers import Workers
 
 # Relative errors of surrogates: the first look at a model, a plant or weight, and the least
 # that is ever asked for.

@@ -1,0 +1,1 @@
+"""Move a small model downhill on an objective. See docs/derivations.md."""

@@ -1,0 +1,1 @@
+"""Run a method, choose the order, warn, and deliver the type that came in."""

@@ -1,0 +1,1 @@
+"""Limits, warnings, threads and progress."""
