@@ -16,7 +16,7 @@ from ._api.theory import error_terms, optimality_map, optimality_residual, weigh
 from ._files import load
 from ._results.comparison import Comparison
 from ._results.info import LoopCheck, ReductionInfo
-from ._support.base import ReductionWarning
+from ._support.messages import ReductionWarning
 from ._systems.sparse import SparseSystem, observer_controller
 
 __version__ = "0.1.0"

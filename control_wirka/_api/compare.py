@@ -17,8 +17,9 @@ from .._problem.problem import pose
 from .._problem.weighting import Weighting
 from .._results.comparison import Comparison, Row
 from .._results.info import SURROGATE_VERDICT
-from .._support.base import blas_threads, warn
+from .._support.messages import warn
 from .._support.progress import Progress
+from .._support.threads import blas_threads
 from .._systems.convert import System, reduced_name
 from .._systems.dense import Dense
 from .._systems.workers import Workers

@@ -9,7 +9,9 @@ import numpy as np
 from .._analysis.laurent import principal_parts
 from .._krylov.basis import Shift, krylov_bases, project
 from .._krylov.dominant import dominant_pole_search
-from .._support.base import MAX_ORDER, Array, blas_threads, warn, whole_number
+from .._support.base import MAX_ORDER, Array, whole_number
+from .._support.messages import warn
+from .._support.threads import blas_threads
 from .._systems.convert import System, internal, reduced_name, same_kind
 from .._systems.dense import Dense
 from .._systems.large import Large

@@ -11,7 +11,8 @@ from .._analysis.difference import same_unstable_part, split_like
 from .._problem.problem import Problem, loop_parts, pose, stand_in_for
 from .._problem.weighting import Weighting, checked_loop, stable_loop
 from .._results.info import SURROGATE_VERDICT, LoopCheck
-from .._support.base import blas_threads, warn
+from .._support.messages import warn
+from .._support.threads import blas_threads
 from .._systems.convert import System
 from .._systems.dense import Dense
 from .._systems.forms import equilibrate

@@ -13,7 +13,7 @@ from .._pipeline.pipeline import METHODS, Pipeline
 from .._problem.problem import pose
 from .._problem.weighting import Weighting
 from .._results.info import SURROGATE_VERDICT
-from .._support.base import warn
+from .._support.messages import warn
 from .._support.progress import Progress
 from .._systems.convert import System, reduced_name
 from .._systems.workers import Workers

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.linalg as la
 
 from .._analysis.laurent import Singularity
-from .._support.base import Array, blas_threads
+from .._support.base import Array
+from .._support.threads import blas_threads
 from .._systems.large import Large
 from .._systems.time import Time
 from .._systems.workers import Workers

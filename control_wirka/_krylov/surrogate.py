@@ -12,7 +12,8 @@ import numpy as np
 
 from .._analysis.measure import Measure
 from .._analysis.weights import Weight
-from .._support.base import Array, blas_threads, format_poles
+from .._support.base import Array, format_poles
+from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.large import Large
 from .._systems.stability import separate, split

@@ -14,7 +14,7 @@ from .._optimiser.search import Minimum, Search
 from .._optimiser.sections import Sections
 from .._optimiser.tuning import LoopKeeper
 from .._problem.problem import Problem
-from .._support.base import blas_threads
+from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .base import Method, Options, Outcome
 from .wirka import Wirka

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
-
 import control as ct
 
 from .._problem.problem import Problem
+from .._support.messages import filtered
 from .._systems.dense import Dense
 from .base import Method, Options, Outcome
 
@@ -23,8 +22,7 @@ class Balred(Method):
 
     def reduce(self, order: int) -> Outcome:
         sys = self.problem.stable
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a lowered order shows in the result
-            full = ct.ss(sys.A, sys.B, sys.C, sys.D, remove_useless_states=False)
+        with filtered("ignore"):  # a lowered order shows in the result
+            full = ct.ss(sys.A, sys.B, sys.C, sys.D, 0, remove_useless_states=False)
             reduced = ct.balred(full, order)
         return Outcome(Dense(reduced.A, reduced.B, reduced.C, sys.D, sys.time), "balred")

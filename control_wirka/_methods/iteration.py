@@ -15,7 +15,8 @@ from .._analysis.measure import Measure
 from .._krylov.basis import Shift, krylov_bases
 from .._krylov.dominant import Mode, ranked_modes
 from .._problem.problem import Problem
-from .._support.base import Array, blas_threads
+from .._support.base import Array
+from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.pencil import Pencil
 from .._systems.stability import is_stable

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._problem.problem import Problem
 from .._results.info import ReductionInfo
-from .._support.base import blas_threads, warn
+from .._support.messages import warn
+from .._support.threads import blas_threads
 from .._systems.convert import as_dense, same_kind
 from .pipeline import Pipeline, Result
 

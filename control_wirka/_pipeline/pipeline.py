@@ -17,7 +17,8 @@ from .._methods.irka import Irka
 from .._methods.wirka import Wirka
 from .._problem.problem import Problem
 from .._results.info import LoopCheck, ReductionInfo
-from .._support.base import MAX_ORDER, blas_threads, format_poles
+from .._support.base import MAX_ORDER, format_poles
+from .._support.threads import blas_threads
 from .._systems.convert import System, state_space
 from .._systems.dense import Dense
 from .._systems.lyapunov import without_hidden_poles

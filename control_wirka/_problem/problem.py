@@ -14,8 +14,9 @@ from .._analysis.loop import Loop, Sensitivity
 from .._analysis.measure import Measure
 from .._analysis.weights import Factor, Weight
 from .._krylov.surrogate import Surrogate
-from .._support.base import blas_threads, warn
+from .._support.messages import warn
 from .._support.progress import Progress
+from .._support.threads import blas_threads
 from .._systems.convert import System, internal, time_of
 from .._systems.dense import Dense
 from .._systems.large import Large

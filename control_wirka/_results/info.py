@@ -14,7 +14,8 @@ from .._analysis.loop import Loop, Sensitivity
 from .._analysis.measure import Measure
 from .._analysis.quadrature import Samples
 from .._problem.problem import Problem
-from .._support.base import Array, blas_threads, format_poles
+from .._support.base import Array, format_poles
+from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.stability import boundary_poles, split
 

@@ -1,19 +1,14 @@
-"""What every layer shares: the array type, the warning, the size limits and thread control."""
+"""What every layer shares: the array type, the size limits and the checks of numbers."""
 
 from __future__ import annotations
 
-import contextlib
-import functools
 import importlib
 import numbers
-import sys
-import warnings
-from types import FrameType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 Array = NDArray[Any]
 
@@ -23,30 +18,6 @@ MAX_ORDER = 1_000
 # Up to this size a sparse model is cheaper to decompose than to project, and dense
 # linear algebra is faster on one thread than on several.
 SMALL_STATES = 500
-
-
-class ReductionWarning(UserWarning):
-    """A result needs attention: it did not converge, is unstable, or loses the loop.
-
-    Examples
-    --------
-    Turn every such warning into an error:
-
-    >>> import warnings
-    >>> import control_wirka as cw
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", cw.ReductionWarning)
-    ...     reduced = cw.wreduce(cw.examples.mass_spring_chain(5), 4)
-    """
-
-
-def warn(message: str) -> None:
-    """Issue a ReductionWarning that points at the caller's line."""
-    level = 2
-    frame: FrameType | None = sys._getframe(1)
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] == __name__.split(".")[0]:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, ReductionWarning, stacklevel=level)
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
@@ -83,19 +54,3 @@ def format_poles(poles: Array, most: int = 6) -> str:
     shown = np.sort_complex(poles[poles.imag >= 0]) + 0.0
     texts = [f"{p.real:.4g}" + (f"±{p.imag:.4g}j" if p.imag else "") for p in shown[:most]]
     return ", ".join(texts + ["..."] * (len(shown) > most))
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def blas_threads(states: int = 0) -> contextlib.AbstractContextManager[Any]:
-    """Run a block on one BLAS thread, unless it works on large dense matrices.
-
-    NumPy, SciPy and slycot each bring a BLAS, and on small matrices their idle threads
-    take the cores from one another.
-    """
-    if states > SMALL_STATES:
-        return contextlib.nullcontext()
-    return _thread_pools().limit(limits=1, user_api="blas")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from typing import Any
+
+from .messages import filtered
 
 _PATIENCE = 2.0  # seconds before a run counts as long
 
@@ -18,8 +19,7 @@ class Progress:
         watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
         self._bar: Any = None
         if show or (show is None and watched):
-            with warnings.catch_warnings():  # without ipywidgets it falls back to text, loudly
-                warnings.simplefilter("ignore")
+            with filtered("ignore"):  # without ipywidgets it falls back to text, loudly
                 from tqdm.auto import tqdm
             self._bar = tqdm(
                 total=total, desc="wreduce", unit="model", leave=bool(show), miniters=0,

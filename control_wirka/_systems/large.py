@@ -10,7 +10,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg
 
-from .._support.base import EPS, Array, blas_threads
+from .._support.base import EPS, Array
+from .._support.threads import blas_threads
 from .descriptor import IMPROPER, SINGULAR_CONDITION, SINGULAR_PENCIL
 from .factor import SparsePlusLowRank, factor, factor_shifted, sparse_part, submatrix
 from .pencil import Pencil, Solve

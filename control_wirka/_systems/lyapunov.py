@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ import slycot
 from slycot.exceptions import SlycotError, SlycotResultWarning
 
 from .._support.base import EPS, Array
+from .._support.messages import filtered
 from .dense import Dense
 
 # Hankel singular values below this, relative to the Gramian factors, are rounding errors.
@@ -31,8 +31,7 @@ def lyapunov_factor(A: Array, B: Array, discrete: bool) -> Array:
         B = np.linalg.qr(B.T)[1].T
     padded = np.zeros((n, n))
     padded[:, : B.shape[1]] = B / size
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", SlycotResultWarning)
+    with filtered("error", SlycotResultWarning):
         try:
             U, scale, _ = slycot.sb03od(
                 n, B.shape[1], np.array(A, order="F"), np.eye(n), padded,

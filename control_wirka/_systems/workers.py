@@ -8,7 +8,8 @@ from functools import partial
 from os import cpu_count
 from typing import Any, TypeVar
 
-from .._support.base import blas_threads, whole_number
+from .._support.base import whole_number
+from .._support.threads import blas_threads
 from .large import Large
 from .pencil import Pencil
 

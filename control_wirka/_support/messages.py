@@ -1,0 +1,65 @@
+"""The library's warnings, and how it mutes those of others."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from types import FrameType
+
+_PACKAGE = __name__.split(".")[0]
+
+
+class ReductionWarning(UserWarning):
+    """A result needs attention: it did not converge, is unstable, or loses the loop.
+
+    Examples
+    --------
+    Turn every such warning into an error:
+
+    >>> import warnings
+    >>> import control_wirka as cw
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cw.ReductionWarning)
+    ...     reduced = cw.wreduce(cw.examples.mass_spring_chain(5), 4)
+    """
+
+
+def warn(message: str, category: type[UserWarning] = ReductionWarning) -> None:
+    """Issue a warning that points at the caller's line."""
+    level = 2
+    frame: FrameType | None = sys._getframe(1)
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] == _PACKAGE:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+class _ThisThread:
+    """Stands for a filter's message pattern, and matches whatever one thread says."""
+
+    def __init__(self) -> None:
+        self.thread: int | None = threading.get_ident()
+
+    def match(self, _: str) -> bool:
+        return threading.get_ident() == self.thread
+
+
+@contextlib.contextmanager
+def filtered(action: str, category: type[Warning] = Warning) -> Iterator[None]:
+    """Apply a warning filter to this block, in this thread alone.
+
+    `warnings.catch_warnings` restores a copy of all the filters, so two threads that overlap in
+    it leave each other's behind.
+    """
+    pattern = _ThisThread()
+    entry, filters = (action, pattern, category, None, 0), warnings.filters
+    filters.insert(0, entry)  # type: ignore[attr-defined]
+    try:
+        yield
+    finally:
+        pattern.thread = None  # inert, should another thread have copied the list
+        for place in (filters, warnings.filters):
+            with contextlib.suppress(ValueError):
+                place.remove(entry)  # type: ignore[attr-defined]
