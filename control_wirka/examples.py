@@ -7,9 +7,11 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from ._support.base import positive_number, whole_number
+from ._support.base import Array, positive_number, whole_number
 from ._systems.checks import dense_size
+from ._systems.dense import Dense
 from ._systems.sparse import SparseSystem
+from ._systems.time import Time
 
 __all__ = ["four_disk", "heat_plate", "mass_spring_chain"]
 
@@ -42,7 +44,7 @@ def mass_spring_chain(masses: int = 20, damping: float = 0.02) -> ct.StateSpace:
     friction = shapes * (2 * damping * np.sqrt(squares)) @ shapes.T
     A = np.block([[np.zeros((n, n)), np.eye(n)], [-stiffness, -friction]])
     B, C = np.eye(2 * n, 1, k=1 - 2 * n), np.eye(1, 2 * n, k=n - 1)
-    return ct.ss(A, B, C, 0, name="chain", inputs="force", outputs="position")
+    return _continuous(A, B, C, name="chain", inputs="force", outputs="position")
 
 
 def four_disk(noise: float = 1.0) -> tuple[ct.StateSpace, ct.StateSpace]:
@@ -70,10 +72,8 @@ def four_disk(noise: float = 1.0) -> tuple[ct.StateSpace, ct.StateSpace]:
     cost = 1e-3 * np.array([0, 0, 0, 0, 0.55, 11, 1.32, 18])
     K = ct.lqr(A, B, np.outer(cost, cost), 1)[0]
     L = ct.lqe(A, B, C, positive_number(noise, "noise"), 1)[0]
-    plant = ct.ss(
-        A, B, C, 0, name="disks", inputs="torque", outputs="angle", remove_useless_states=False
-    )
-    return plant, ct.ss(A - B @ K - L @ C, L, K, 0, name="lqg", inputs="error", outputs="torque")
+    plant = _continuous(A, B, C, name="disks", inputs="torque", outputs="angle")
+    return plant, _continuous(A - B @ K - L @ C, L, K, name="lqg", inputs="error", outputs="torque")
 
 
 def heat_plate(side: int = 100) -> SparseSystem:
@@ -107,3 +107,7 @@ def heat_plate(side: int = 100) -> SparseSystem:
 
     heater, sensor = patch(0.3, 0.3), patch(0.6, 0.5)
     return SparseSystem(sp.kronsum(line, line), 100 * heater, sensor / sensor.sum())
+
+
+def _continuous(A: Array, B: Array, C: Array, **labels: str) -> ct.StateSpace:
+    return Dense.strictly_proper(A, B, C, Time()).to_ss(0, **labels)

@@ -54,7 +54,7 @@ def _gramian_factor(sys: Dense, weight: Weight, transposed: bool) -> Array:
     if sys.order + len(weight.poles) <= _LYAPUNOV_STATES:
         series = weight.after(sys, transposed)
         with contextlib.suppress(np.linalg.LinAlgError):
-            return lyapunov_factor(series.A, series.B, sys.time.discrete)[: sys.order]
+            return lyapunov_factor(series.A, series.B, sys.time)[: sys.order]
     return quadrature_factor(sys, weight, transposed)
 
 

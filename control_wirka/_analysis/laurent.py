@@ -24,7 +24,7 @@ _VISIBLE = 1e-10  # a term's share of the response on its circle
 
 
 class Singularity(NamedTuple):
-    """The principal part Σ coefficients[k] / (s - pole)^(k+1), from `count` eigenvalues.
+    """The principal part Σ coefficients[k] radiusᵏ / (s - pole)^(k+1), from `count` eigenvalues.
 
     Trailing coefficients that vanish are dropped, but the residue is always there.
     """
@@ -32,12 +32,13 @@ class Singularity(NamedTuple):
     pole: complex
     coefficients: Array
     count: int  # type: ignore[assignment]
+    radius: float = 1.0  # keeps the coefficients of a pole of high multiplicity in range
 
     @property
     def size(self) -> float:
         """The residue's largest singular value."""
         residue = self.coefficients[0]
-        return float(np.linalg.norm(residue, None if 1 in residue.shape else 2))
+        return float(np.linalg.norm(residue, 2) if residue.size > 1 else abs(residue.item()))
 
 
 def principal_parts(sys: Dense) -> list[Singularity]:
@@ -69,15 +70,17 @@ def singularities(
         visible = abs(terms).max(axis=(2, 3)) > _VISIBLE * abs(values).max(axis=(1, 2, 3))[:, None]
         for k, r, term, seen in zip(group, radii, terms, visible):
             order = 1 + np.flatnonzero(seen[: counts[k]]).max(initial=0)
-            part = term[:order] * r ** np.arange(1.0, order + 1)[:, None, None]
-            found.append(Singularity(centres[k], part if centres[k].imag else part.real, counts[k]))
+            part = term[:order] * r
+            found.append(
+                Singularity(centres[k], part if centres[k].imag else part.real, counts[k], r)
+            )
     return sorted(found, key=lambda part: -part.size)
 
 
 def _clusters(poles: Array, time: Time, closeness: float) -> tuple[Array, Array]:
     """Centres and sizes of the groups of poles that cannot be told apart."""
     plane = np.column_stack([poles.real, poles.imag])
-    reach = closeness * (abs(time.margin(poles)) + 1e-3 * np.median(abs(poles - time.dc)))
+    reach = closeness * (abs(time.margin(poles)) + 1e-3 * np.median(abs(poles)))
     near = KDTree(plane).query_ball_point(plane, reach)
     starts = np.cumsum([0, *map(len, near)])
     links = sp.csr_matrix((np.ones(starts[-1]), np.concatenate(near), starts), (len(poles),) * 2)

@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-import control as ct
 import numpy as np
 
 from .._support.base import SMALL_STATES, Array
 from .._systems.dense import Dense
-from .._systems.forms import graded
+from .._systems.equilibration import graded
 from .._systems.stability import is_stable
 from .secular import loop_poles
 
@@ -111,8 +110,14 @@ def close(P: Array, K: Array, sign: int) -> Array:
 
 
 def _feedback(forward: Dense, back: Dense, sign: int) -> Dense:
-    if not forward.order + back.order:
-        return Dense.gain(close(forward.D, back.D, sign), forward.time)
-    with ct.config.defaults({"statesp.remove_useless_states": False}):
-        closed = ct.feedback(*(ct.ss(s.A, s.B, s.C, s.D) for s in (forward, back)), sign)
-    return Dense(closed.A, closed.B, closed.C, closed.D, forward.time)
+    """control.feedback, which would depend on the user's settings."""
+    m, n = forward.shape[1], forward.order
+    # The forward system's input is u = gains @ (x, x_back, r), and its output y likewise.
+    sources = np.hstack([sign * back.D @ forward.C, sign * back.C, np.eye(m)])
+    u = np.linalg.solve(np.eye(m) - sign * back.D @ forward.D, sources)
+    y = forward.D @ u
+    y[:, :n] += forward.C
+    driven = np.vstack([forward.B @ u, back.B @ y])
+    driven[:n, :n] += forward.A
+    driven[n:, n:-m] += back.A
+    return Dense(driven[:, :-m], driven[:, -m:], y[:, :-m], y[:, -m:], forward.time)

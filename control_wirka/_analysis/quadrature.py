@@ -129,7 +129,7 @@ class Samples:
 
 def _gains(values: Array) -> Array:
     if 1 in values.shape[1:]:
-        return np.linalg.norm(values, axis=(1, 2))
+        return np.hypot.reduce(abs(values).reshape(len(values), -1), axis=1)
     return np.linalg.norm(values, 2, axis=(1, 2))
 
 

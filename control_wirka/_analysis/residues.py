@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
-from .._support.base import Array, format_poles
+from .._support.base import Array
 from .._systems.dense import Dense
 from .laurent import COINCIDENT, Singularity, principal_parts
 
@@ -27,11 +27,11 @@ def inner_product_terms(G: Response, H: Dense, W: Dense, multiplicity: int) -> A
     parts = _parts(H, multiplicity, W.poles)
     poles = np.array([part.pole for part in parts], complex)
     terms = rest(poles) * [part.coefficients[0].item() for part in parts]
-    for k, (pole, coefficients, _) in enumerate(parts):
+    for k, (pole, coefficients, _, unit) in enumerate(parts):
         if len(coefficients) == 2:  # the derivative, by Cauchy's formula
             radius = abs(W.poles - pole).min(initial=-pole.real) / 4
             circle = radius * np.exp(2j * np.pi * np.arange(24) / 24)
-            terms[k] += coefficients[1].item() * np.mean(rest(pole + circle) / circle)
+            terms[k] += unit * coefficients[1].item() * np.mean(rest(pole + circle) / circle)
     return _with_conjugates(poles, terms)
 
 
@@ -55,8 +55,8 @@ def optimality_map_of(G: Dense, W: Dense) -> Dense:
 
 def _parts(sys: Dense, multiplicity: int, foreign: Array) -> list[Singularity]:
     parts = principal_parts(sys)
-    for pole, coefficients, _ in parts:
-        where = format_poles(np.array([pole]))
+    for pole, coefficients, *_ in parts:
+        where = sys.time.format(np.array([pole]))
         if len(coefficients) > multiplicity:
             raise SharedPole(f"the pole at {where} is repeated")
         if np.any(abs(foreign - pole) <= COINCIDENT * -pole.real):

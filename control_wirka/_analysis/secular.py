@@ -26,7 +26,7 @@ def loop_poles(plant: Dense, controller: Dense, sign: int) -> Array | None:
     sums = np.zeros((len(poles), 3), complex)  # columns: P, sign K, and a plain sum
     sums[:n, 0], sums[n:, 1], sums[:, 2] = P.residues.ravel(), sign * K.residues.ravel(), 1
     Dp, Dk = plant.D.item(), sign * controller.D.item()
-    size = abs(poles - plant.time.dc)
+    size = abs(poles)
     noise = 100 * EPS * (abs(poles) + np.median(size))
 
     scatter = np.exp(2j * np.pi * np.random.default_rng(0).random(len(poles)))

@@ -64,7 +64,7 @@ def interpolate(sys: System, right: Any, left: Any = None) -> Any:
     pencil = model if isinstance(model, Large) else model.form
     shifts = [
         [
-            Shift(point, direction)
+            Shift(point - model.time.origin, direction)
             for point in points[points.imag >= 0]
             for direction in np.eye(size)
         ]
@@ -154,7 +154,8 @@ def dominant_poles(sys: System, count: int) -> tuple[Array, Array]:
                 "residues. If the model is small enough, search to_ss() instead."
             )
     poles, residues = [], []
-    for pole, coefficients, _ in parts:
+    for pole, coefficients, *_ in parts:
+        pole += model.time.origin
         poles += [pole, pole.conjugate()] if pole.imag else [pole]
         residues += [coefficients[0], coefficients[0].conj()] if pole.imag else [coefficients[0]]
     shape = () if model.D.shape == (1, 1) else model.D.shape

@@ -7,7 +7,6 @@ from typing import Any, Literal
 import control as ct
 import numpy as np
 
-from .._analysis.difference import same_unstable_part, split_like
 from .._problem.problem import Problem, loop_parts, pose, stand_in_for
 from .._problem.weighting import Weighting, checked_loop, stable_loop
 from .._results.info import SURROGATE_VERDICT, LoopCheck
@@ -15,7 +14,8 @@ from .._support.messages import warn
 from .._support.threads import blas_threads
 from .._systems.convert import System
 from .._systems.dense import Dense
-from .._systems.forms import equilibrate
+from .._systems.equilibration import equilibrate
+from .._systems.unstable import same_unstable_part, split_like
 
 _SURROGATE_ERROR = 1e-6  # relative to the norm that is asked for
 _SURROGATE_SHARE = 1e-3  # relative to the error that is asked for
@@ -49,6 +49,11 @@ def weighted_norm(
     float
         Infinite if G is unstable, or for p=2 if a continuous V G W has feedthrough.
 
+    Warns
+    -----
+    ReductionWarning
+        If G has unstable poles that cancel in its response. They do not count.
+
     Examples
     --------
     >>> import control as ct
@@ -59,7 +64,16 @@ def weighted_norm(
     peak = _is_peak(p)
     weighting = Weighting(weight, output_weight, band, plant, sign, preserve)
     problem = pose(sys, weighting, lambda _: _SURROGATE_ERROR)
-    return np.inf if problem.kept.order else _distance(problem, -problem.kept, peak)
+    nothing = Dense.gain(-problem.kept.D, problem.time)
+    if not same_unstable_part(problem.kept, nothing, problem.stable):
+        return np.inf
+    if problem.kept.order:
+        warn(
+            f"sys has unstable or boundary poles ({problem.time.format(problem.kept.poles)}) that "
+            "cancel in its response, so the norm leaves them out. If they are left over from "
+            "arithmetic such as L / (1 + L), use control.feedback or minreal()."
+        )
+    return _distance(problem, nothing, peak)
 
 
 def weighted_error(
@@ -205,4 +219,4 @@ def loop_weight(plant: System, controller: System, *, sign: int = -1) -> ct.Stat
         W = stable_loop(P, K, sign).closed
     if not exact:
         warn("the loop's weight is that of a surrogate of the large plant or controller.")
-    return ct.ss(*equilibrate(W.A, W.B, W.C), W.D, W.time.dt, remove_useless_states=False)
+    return Dense(*equilibrate(W.A, W.B, W.C), W.D, W.time).to_ss(W.time.dt)

@@ -18,6 +18,7 @@ from .._results.canvas import REFERENCE, Bode, Canvas
 from .._support.base import Array, positive_number, whole_number
 from .._systems.checks import real_array
 from .._systems.convert import System
+from .._systems.dense import Dense
 from .._systems.time import Time
 from .interpolate import dominant_poles
 
@@ -89,7 +90,9 @@ def error_plot(
         bode.draw(0, response, label, color=f"C{k}")
         bode.draw(1, times(times(left, full - response), right), label, color=f"C{k}")
     weighted = problem.left.factors or problem.right.factors
-    return bode.finish(["Magnitude", "Weighted error" if weighted else "Error"], sys.dt is True)
+    return bode.finish(
+        ["Magnitude", "Weighted error" if weighted else "Error"], problem.time.dt is True
+    )
 
 
 def residue_plot(
@@ -253,7 +256,7 @@ def _labelled(reduced: Any) -> list[tuple[str, Any]]:
 def _frequencies(omega: Any, poles: list[Array], time: Time) -> Array:
     """The user's, or a grid around the poles that also hits every resonance."""
     s = np.concatenate(poles)
-    s = np.log(s[s != 0] + 0j) / time.dt if time.dt else s
+    s = np.log(1 + s[s != -1] + 0j) / time.dt if time.dt else s
     if omega is not None:
         omega = real_array(omega, "omega")
         if omega.ndim != 1 or len(omega) < 2 or omega.min() <= 0:
@@ -297,7 +300,7 @@ def _simulate(loop: Loop, t: Array, kind: str, omega: float) -> Array:
     u, x0 = np.cos(omega * t), np.zeros(sys.order)
     if kind == "impulse":
         u, x0 = ((t == t[0]) / sys.time.dt, x0) if sys.time.dt else (0 * t, B.ravel())
-    model = ct.ss(sys.A, B, sys.C, D, sys.time.dt or 0, remove_useless_states=False)
+    model = Dense(sys.A, B, sys.C, D, sys.time).to_ss(sys.time.dt or 0)
     with np.errstate(all="ignore"):
         return np.array(ct.forced_response(model, t, u, x0, squeeze=False).outputs)
 

@@ -10,11 +10,11 @@ import numpy as np
 from .._analysis.quadrature import Samples
 from .._analysis.residues import SharedPole, inner_product_terms, optimality_map_of, weight_terms
 from .._problem.weighting import system_or_gain
-from .._support.base import EPS, Array, format_poles
+from .._support.base import EPS, Array
 from .._support.threads import blas_threads
 from .._systems.convert import System, as_dense
 from .._systems.dense import Dense
-from .._systems.forms import equilibrate
+from .._systems.equilibration import equilibrate
 from .._systems.stability import split
 from .._systems.time import Time
 
@@ -138,7 +138,7 @@ def optimality_map(sys: System, weight: Any) -> ct.StateSpace:
     True
     """
     F = optimality_map_of(_checked(sys, "sys"), _weight(weight))
-    return ct.ss(*equilibrate(F.A, F.B, F.C), F.D, remove_useless_states=False)
+    return Dense(*equilibrate(F.A, F.B, F.C), F.D, F.time).to_ss(0)
 
 
 def optimality_residual(sys: System, reduced: System, weight: Any) -> float:
@@ -199,7 +199,7 @@ def _in_scope(sys: Dense, name: str) -> Dense:
     elif sys.shape != (1, 1):
         fault = "is MIMO"
     elif (unstable := split(sys)[1]).order:
-        fault = f"has unstable or boundary poles ({format_poles(unstable.poles)})"
+        fault = f"has unstable or boundary poles ({sys.time.format(unstable.poles)})"
     else:
         return sys
     raise ValueError(

@@ -62,7 +62,7 @@ def next_moment(pencil: Pencil, point: complex, x: Array, transposed: bool) -> A
 
     E x and A x give the same space, but near z = ∞, the mirror of a delay, only A x is accurate.
     """
-    far = pencil.time.discrete and abs(point) > 2
+    far = pencil.time.discrete and abs(1 + point) > 2
     return (pencil.times_A if far else pencil.times_E)(x, transposed)
 
 

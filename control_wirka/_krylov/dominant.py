@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as la
 
 from .._analysis.laurent import Singularity
-from .._support.base import Array
+from .._support.base import EPS, Array
 from .._support.threads import blas_threads
 from .._systems.large import Large
 from .._systems.time import Time
@@ -41,9 +41,9 @@ def ranked_modes(parts: list[Singularity], time: Time) -> list[Mode]:
     count too, at the scale of the pole's distance from the boundary.
     """
     modes = []
-    for pole, coefficients, count in parts:
-        scale = abs(time.margin(np.array(pole))) or 1.0
-        total = np.tensordot(scale ** -np.arange(len(coefficients)), abs(coefficients), 1)
+    for pole, coefficients, count, radius in parts:
+        scale = max(abs(time.margin(np.array(pole))), radius * EPS ** (1 / len(coefficients)))
+        total = np.tensordot((radius / scale) ** np.arange(len(coefficients)), abs(coefficients), 1)
         U, sigma, Vt = np.linalg.svd(coefficients[-1])
         size = np.linalg.norm(total, 2) if len(coefficients) > 1 else sigma[0]
         for k in range(min(count // len(coefficients), int(np.sum(sigma > _RANK * sigma[0])))):
@@ -64,7 +64,7 @@ def dominant_pole_search(
     time, space = pencil.time, Subspace(pencil, workers)
     B, C = pencil.B, pencil.C
     found: list[Singularity] = []
-    speed = 1.0 if time.discrete else pencil.speed
+    speed = min(pencil.speed, 1.0) if time.discrete else pencil.speed
     shifts = list(time.from_s(speed * np.geomspace(1e2, 1e-6, 5)))
     used: list[complex] = []
     # Beside a pole of high multiplicity vectors overflow, and then count as unconverged.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
@@ -64,7 +65,7 @@ class Subspace:
             A, B, C = np.diag(poles), X.T @ B, C @ X
         elif self.pencil.E is not None:
             A, B = np.linalg.solve(E, A), np.linalg.solve(E, B)
-        return Dense.strictly_proper(A, B, C, self.pencil.time)
+        return replace(Dense.strictly_proper(A, B, C, self.pencil.time), noise=self.noise)
 
     def residual(self, pole: complex) -> float:
         """How far a pole of the projected model is from being one of the large model."""

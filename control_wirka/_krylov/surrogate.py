@@ -7,12 +7,13 @@ estimated as the distance to the model that has one moment fewer at every shift.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._analysis.measure import Measure
 from .._analysis.weights import Weight
-from .._support.base import Array, format_poles
+from .._support.base import EPS, Array
 from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.large import Large
@@ -40,8 +41,12 @@ class Surrogate:
         self._moments = max(2, _VECTORS_PER_SHIFT // sum(pencil.D.shape))
         self._shifts: list[complex] = []
         self.error = np.inf
-        speed = 1.0 if pencil.time.discrete else pencil.speed
+        speed = min(pencil.speed, 1.0) if pencil.time.discrete else pencil.speed
         self._expand(list(pencil.time.from_s(speed * np.array([1e-1, 1e-3]))))
+
+    @property
+    def whole(self) -> Dense:
+        return replace(self.stable + self.kept, noise=self._space.noise)
 
     def refine(self, tolerance: float, left: Weight, right: Weight) -> bool:
         """Add shifts until the error estimate is within tolerance; say whether any was added."""
@@ -64,8 +69,8 @@ class Surrogate:
         self._shifts += shifts
         self._tick(f"surrogate of {self._space.size} states")
         with blas_threads(self._space.size):
-            self.stable, unstable = split(self._space.model(), self._space.noise)
-            self._lagging, doubted = split(self._space.model(lagging=True), self._space.noise)
+            self.stable, unstable = split(self._space.model())
+            self._lagging, doubted = split(self._space.model(lagging=True))
             self.kept, self._spurious, self._probes = self._sift(unstable, doubted.poles)
 
     def _sift(self, unstable: Dense, earlier: Array) -> tuple[Dense, Dense, list[complex]]:
@@ -76,17 +81,19 @@ class Surrogate:
         """
         poles, time = unstable.poles, self.pencil.time
         gaps = _distance(poles, self.stable.poles)
-        alone = abs(poles - time.dc) + _SLOWEST * self.pencil.speed
+        alone = abs(poles) + _SLOWEST * self.pencil.speed
         reach = _SAME_POLE * (gaps if self.stable.order else alone)
         persists = _distance(poles, earlier) <= reach
         probed = _distance(poles.real + 1j * abs(poles.imag), np.array(self._shifts)) <= 4 * reach
         true = persists & probed
         residuals = [self._space.residual(complex(p.real, abs(p.imag))) for p in poles[true]]
-        true[true] = residuals <= _SAME_POLE * reach[true] + 1e3 * self._space.noise
+        true[true] = residuals <= _SAME_POLE * reach[true] + 1e3 * (
+            self._space.noise + EPS * time.origin
+        )
         if true.sum() > _MAX_UNSTABLE:
             raise ValueError(
                 f"a large model has more than {_MAX_UNSTABLE} unstable or boundary poles "
-                f"({format_poles(poles[true], 3)}), too many to keep. Check the sign of A and the "
+                f"({time.format(poles[true], 3)}), too many to keep. Check the sign of A and the "
                 "sample time dt, or add damping."
             )
         kept, spurious = separate(unstable, lambda _: true)
@@ -94,7 +101,9 @@ class Surrogate:
         for k in np.flatnonzero(persists & ~probed & (poles.imag >= 0)):
             pole = poles[k] if poles[k].imag > reach[k] else poles[k].real
             if all(abs(pole - probe) > 3 * reach[k] for probe in probes):
-                probes.append(pole + reach[k] * (pole / abs(pole) if time.discrete else 1))
+                probes.append(
+                    pole + reach[k] * ((1 + pole) / abs(1 + pole) if time.discrete else 1)
+                )
         return kept.with_feedthrough(self.pencil.D), spurious, probes
 
     def _estimate(
@@ -103,11 +112,12 @@ class Surrogate:
         """The relative error, and if it is too large, shifts at the peaks of its density."""
         measure = Measure(self.stable, left, right)
         samples = measure.coarse.refined(self._lagging, self._spurious)
-        density = samples.density(measure.error(samples, self._lagging))
         at_nodes = measure.error(samples, Dense.gain(self.stable.D, self.pencil.time))
+        unit = abs(at_nodes).max() or 1.0
+        density = samples.density(measure.error(samples, self._lagging) / unit)
         if self._spurious.order:
-            density += samples.density(measure.error(samples, self._spurious) - at_nodes)
-        whole = samples.density(at_nodes).sum() or density.sum()
+            density += samples.density((measure.error(samples, self._spurious) - at_nodes) / unit)
+        whole = samples.density(at_nodes / unit).sum() or density.sum()
         budget, error = tolerance**2 * whole, float(np.sqrt(density.sum() / (whole or 1.0)))
 
         omega = samples.s.imag

@@ -59,7 +59,7 @@ class Method(ABC):
 
 
 def dc_gain(sys: Dense) -> Array:
-    return sys(sys.time.dc)[0].real
+    return sys(0)[0].real
 
 
 def with_dc_gain(model: Dense, gain: Array) -> Dense:
@@ -68,7 +68,7 @@ def with_dc_gain(model: Dense, gain: Array) -> Dense:
     Raises LinAlgError if no small change does.
     """
     model, p, m = model.decomposed, *gain.shape
-    resolvent = np.linalg.inv(model.time.dc * np.eye(model.order) - model.A)
+    resolvent = np.linalg.inv(-model.A)
     for _ in range(20):  # Newton's method; the gain is bilinear
         states, outputs = resolvent @ model.B, model.C @ resolvent
         gap = gain - model.C @ states

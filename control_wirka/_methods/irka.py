@@ -10,7 +10,7 @@ from .._analysis.measure import Measure
 from .._krylov.basis import project
 from .._krylov.dominant import Mode
 from .base import Outcome
-from .iteration import Iterate, Iteration
+from .iteration import Iterate, Iteration, Run
 
 
 class Irka(Iteration):
@@ -18,12 +18,12 @@ class Irka(Iteration):
         return Measure.unweighted(self.problem.stable, self.problem.time)
 
     def reduce(self, order: int) -> Outcome:
-        return self.run(self._iterates(order))
+        return self.run(order, self.modes, lambda modes: Run(self._iterates(order, modes)))
 
-    def _iterates(self, order: int) -> Iterator[Iterate]:
+    def _iterates(self, order: int, modes: list[Mode]) -> Iterator[Iterate]:
         # Start from the poles that hold the most energy: |residue|² / distance from the axis.
         time = self.problem.time
-        modes = sorted(self.modes, key=lambda m: -(m.size**2) / abs(time.margin(np.array(m.pole))))
+        modes = sorted(modes, key=lambda m: -m.size / abs(time.margin(np.array(m.pole))) ** 0.5)
         right, left = self.shifts(self.fill(modes, order))
         at_dc = self.dc_shifts(order)
         while True:

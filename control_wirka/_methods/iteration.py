@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from .._systems.stability import is_stable
 from .base import Method, Options, Outcome, dc_gain, with_dc_gain
 
 _TOL, _MAXITER = 1e-6, 100
+_MUCH_WORSE = 1.2  # the error from the dominant poles, beside that from another start
 _FINALISTS = 4  # iterates whose error is integrated accurately when the iteration cycles
 
 
@@ -38,6 +40,11 @@ class Iterate(NamedTuple):
     model: Dense
     shifts: list[Shift]
     mirrored: Mirrored
+
+
+class Run(NamedTuple):
+    iterates: Iterator[Iterate]
+    nu: int | None = None
 
 
 class Iteration(Method):
@@ -57,6 +64,18 @@ class Iteration(Method):
     def modes(self) -> list[Mode]:
         """The poles of the model, or of its surrogate, by dominance."""
         return ranked_modes(principal_parts(self.problem.stable), self.problem.time)
+
+    def _other_starts(self, order: int) -> Iterator[list[Mode]]:
+        """The poles of the balanced truncation, and then poles around a circle."""
+        sys, time = self.problem.stable, self.problem.time
+        truncated = self.problem.plain_balanced.truncated(order)
+        if modes := ranked_modes(principal_parts(truncated), time):
+            yield modes
+        radius = np.median(abs(time.to_s(sys.poles)))
+        angles = np.pi * (np.arange(order // 2 + 1) + 0.5) / (order // 2 + 1)
+        poles = time.from_s(-radius * (0.3 + 1j * np.tan(angles / 2)).conj())
+        U, _, Vh = np.linalg.svd(sys(time.from_s(radius * 0.3))[0].real)
+        yield [Mode(pole, 1.0, U[:, 0], Vh[0]) for pole in poles]
 
     def bases(self, right: Sequence[Shift], left: Sequence[Shift]) -> tuple[Array, Array]:
         return krylov_bases(self.pencil, right, left, self.options.workers)
@@ -102,9 +121,27 @@ class Iteration(Method):
         if not self.options.match_dc:
             return []
         U = np.linalg.svd(dc_gain(self.problem.stable), full_matrices=False)[0]
-        return [Shift(complex(self.problem.time.dc), direction) for direction in U.T[:order]]
+        return [Shift(0j, direction) for direction in U.T[:order]]
 
-    def run(self, iterates: Iterator[Iterate], **shown: int) -> Outcome:
+    def run(self, order: int, dominant: list[Mode], start: Callable[[list[Mode]], Run]) -> Outcome:
+        """Iterate from the dominant poles, and from other starts where those mean little.
+
+        A repeated pole has no residue to rank it by. An all-pass section has a zero at its
+        mirrored pole, and a delay is mirrored to infinity, so the projection may be singular.
+        """
+        found: list[Outcome] = []
+        for modes in chain([dominant], self._other_starts(order)):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                found.append(self._settle(*start(modes)))
+            if found and self.problem.stable.modal:
+                return found[0]
+        if not found:
+            raise np.linalg.LinAlgError("the projection is singular from every start")
+        measure = self.measure()
+        errors = [measure.h2(o.model) if is_stable(o.model) else np.inf for o in found]
+        return next(o for o, error in zip(found, errors) if error <= _MUCH_WORSE * min(errors))
+
+    def _settle(self, iterates: Iterator[Iterate], nu: int | None) -> Outcome:
         """Iterate until the shifts settle. If they do not, keep the best stable iterate."""
         tol, maxiter = self.options.tol or _TOL, self.options.maxiter or _MAXITER
         seen: list[Iterate] = []
@@ -125,7 +162,10 @@ class Iteration(Method):
                 reason = "the projection became singular"
             converged = history[-1] <= tol and is_stable(seen[-1].model)
             best = seen[-1] if converged else self._best(seen)
-        model, points = best.model, np.array([shift.point for shift in best.shifts])
+        model, points = (
+            best.model,
+            np.array([shift.point for shift in best.shifts]) + best.model.time.origin,
+        )
         if self.options.match_dc:
             model = with_dc_gain(model, dc_gain(self.problem.stable))
         return Outcome(
@@ -135,7 +175,7 @@ class Iteration(Method):
             len(seen),
             shifts=np.sort_complex(np.concatenate([points, points[points.imag != 0].conj()])),
             history=tuple(history),
-            **shown,  # type: ignore[arg-type]
+            nu=nu,
         )
 
     def _change(self, old: list[Shift], new: list[Shift]) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .._krylov.dominant import Mode, dominant_pole_search, ranked_modes
 from .._support.base import Array
 from .._systems.large import Large
 from .base import Outcome
-from .iteration import Iterate, Iteration, states
+from .iteration import Iterate, Iteration, Run, states
 
 # The search for a large model's dominant poles may factor this many states in all, within
 # this range of factorisations per pole.
@@ -27,14 +27,17 @@ class Wirka(Iteration):
         return self.problem.measure
 
     def reduce(self, order: int, nu: int | None = None) -> Outcome:
-        at_dc, dominant = self.dc_shifts(order), self._dominant(order)
+        return self.run(order, self._dominant(order), partial(self._start, order, nu))
+
+    def _start(self, order: int, nu: int | None, dominant: list[Mode]) -> Run:
+        at_dc = self.dc_shifts(order)
         places = order - len(at_dc)
         nu = next(k for k in (nu, self.options.nu, _nu(dominant, order)) if k is not None)
         nu = max(min(nu, places), places - sum(map(states, self._weight_modes)))
         modes = self.fill(dominant, nu) + self.fill(self._weight_modes, places - nu)
         right, left = self.shifts(modes)
         right += self.shifts(self.fill(dominant, len(at_dc)))[0]
-        return self.run(self._iterates(right, at_dc + left), nu=nu)
+        return Run(self._iterates(right, at_dc + left), nu)
 
     def _iterates(self, right: list[Shift], left: list[Shift]) -> Iterator[Iterate]:
         V, W = self.bases(right, left)

@@ -11,7 +11,7 @@ from .._methods.base import dc_gain, with_dc_gain
 from .._problem.problem import Problem
 from .._support.base import Array
 from .._systems.dense import Dense
-from .._systems.forms import graded
+from .._systems.equilibration import graded
 from .sections import Modes, Sections
 
 # Under match_dc, zero frequency is one more node, this much heavier than all the others.

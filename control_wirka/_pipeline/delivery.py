@@ -9,7 +9,7 @@ import numpy as np
 
 from .._problem.problem import Problem
 from .._results.info import ReductionInfo
-from .._support.messages import warn
+from .._support.messages import ReductionWarning, filtered, warn
 from .._support.threads import blas_threads
 from .._systems.convert import as_dense, same_kind
 from .pipeline import Pipeline, Result
@@ -42,7 +42,9 @@ def _check_coefficients(model: ct.TransferFunction, info: ReductionInfo, problem
             "converted back. The loop was verified with info.model (full_output=True): use that."
         )
         return
-    converted, points = as_dense(model, "the result", problem.time), problem.measure.coarse.points
+    with filtered("ignore", ReductionWarning):  # of the coefficients, which are judged here
+        converted = as_dense(model, "the result", problem.time)
+    points = problem.measure.coarse.points
     exact = as_dense(info.model, "the result", problem.time)(points)
     gap = np.percentile(abs(converted(points) - exact), 90)
     faithful = gap <= _FAITHFUL * np.median(abs(exact))

@@ -17,12 +17,12 @@ from .._methods.irka import Irka
 from .._methods.wirka import Wirka
 from .._problem.problem import Problem
 from .._results.info import LoopCheck, ReductionInfo
-from .._support.base import MAX_ORDER, format_poles
+from .._support.base import MAX_ORDER
 from .._support.threads import blas_threads
 from .._systems.convert import System, state_space
 from .._systems.dense import Dense
-from .._systems.lyapunov import without_hidden_poles
 from .._systems.stability import is_stable
+from .._systems.unstable import without_hidden_poles
 
 METHODS: dict[str, Callable[[Problem, Options], Method]] = {
     "auto": Optimal, "wirka": Wirka, "fwbt": Fwbt, "irka": Irka,
@@ -62,8 +62,8 @@ class Pipeline:
         if order < kept.order:
             raise ValueError(
                 f"order {order} is too low: the model has {kept.order} unstable or boundary "
-                f"pole{'s' * (kept.order > 1)} ({format_poles(kept.poles)}), which are kept. "
-                f"Ask for {least} or more."
+                f"pole{'s' * (kept.order > 1)} ({kept.time.format(kept.poles)}), which are "
+                f"kept. Ask for {least} or more."
             )
         if order < least:
             raise ValueError(
@@ -131,8 +131,8 @@ class Pipeline:
         poles = self.problem.kept.poles
         if np.any(abs(poles) > limit):
             raise ValueError(
-                f"max_pole={limit:g} is below the unstable poles ({format_poles(poles)}), "
-                f"which are kept. Raise it to {abs(poles).max():.4g} or more."
+                f"max_pole={limit:g} is below the unstable poles "
+                f"({self.problem.time.format(poles)}), which are kept. Raise it to {abs(poles).max():.4g} or more."
             )
 
     def _solve(self, order: int) -> Outcome:
@@ -172,8 +172,8 @@ class Pipeline:
         if hidden := self._hidden_poles:
             why = (
                 f"{hidden} of the unstable or boundary poles that are kept "
-                f"({format_poles(problem.kept.poles)}) cannot be seen in the response. If they are "
-                "left over from a cancellation, remove them with minreal() to free their states."
+                f"({problem.time.format(problem.kept.poles)}) cannot be seen in the response. If "
+                "they are left over from a cancellation, minreal() frees their states."
             )
             flaws.append(Flaw("keeps cancelled poles", why))
         if not info.converged:

@@ -75,8 +75,13 @@ class Problem:
             return weighted_balance(self.stable, self.left, self.right)
 
     @cached_property
+    def plain_balanced(self) -> Balanced:
+        """The stable part, balanced without the weights."""
+        return weighted_balance(self.stable, Weight(self.time), Weight(self.time))
+
+    @property
     def _minimal(self) -> Dense:
-        minimal = weighted_balance(self.stable, Weight(self.time), Weight(self.time)).sys
+        minimal = self.plain_balanced.sys
         return minimal if minimal.order < self.stable.order else self.stable
 
     def minimal_within(self, order: int) -> Dense | None:
@@ -91,7 +96,7 @@ class Problem:
         """How many stable states a model needs: the rank of the DC gain, if it must match."""
         if not match_dc:
             return 0
-        gain = self.stable(self.time.dc)[0]
+        gain = self.stable(0)[0]
         size = abs(self.measure.coarse.values[1]).max()
         return int(np.linalg.matrix_rank(gain, tol=_ROUNDING * size))
 
@@ -144,7 +149,7 @@ def pose(
     def current() -> Problem:
         stable, kept = surrogate.stable, surrogate.kept
         with blas_threads(stable.order):
-            return _assemble(stable + kept, stable, kept, dense, weighting)
+            return _assemble(surrogate.whole, stable, kept, dense, weighting)
 
     problem, tolerance = current(), _FIRST_LOOK
     if surrogate.refine(tolerance, problem.left, problem.right):
@@ -191,7 +196,7 @@ def _stand_in(
     surrogate = Surrogate(sys, workers or Workers(), progress or Progress())
     surrogate.refine(_BYSTANDER, Weight(sys.time), Weight(sys.time))
     _check_surrogate(surrogate, _BYSTANDER, name)
-    return surrogate.stable + surrogate.kept
+    return surrogate.whole
 
 
 def _check_surrogate(surrogate: Surrogate, tolerance: float, name: str) -> None:

@@ -11,16 +11,15 @@ import scipy.linalg as la
 import scipy.signal
 
 from .._analysis.loop import Loop
-from .._support.base import format_poles
 from .._systems.checks import real_array
 from .._systems.convert import internal, time_of
 from .._systems.dense import Dense
 from .._systems.large import Large
-from .._systems.lyapunov import without_hidden_poles
 from .._systems.sparse import SparseSystem
 from .._systems.stability import boundary_poles, split
 from .._systems.time import Time, common_time
 from .._systems.transfer import realise
+from .._systems.unstable import without_hidden_poles
 
 _NARROWEST_BAND = 1e-5  # relative; beyond it the filter's poles are lost in its coefficients
 
@@ -95,11 +94,7 @@ def band_weight(band: Any, time: Time) -> Dense:
     kind = "bandpass" if len(edges) == 2 else "highpass" if low else "lowpass"
     zeros, poles, gain = scipy.signal.butter(2, np.squeeze(edges), kind, analog=True, output="zpk")
     num, den = gain * np.atleast_1d(np.poly(zeros)).real, np.poly(poles).real
-    analogue = realise([[num]], [[den]], Time()).decomposed
-    if not time.discrete:
-        return analogue
-    A, B = time.from_image(analogue.A, analogue.B)
-    return Dense(A, B, analogue.C @ (A + np.eye(len(A))) / np.sqrt(2), analogue(1)[0].real, time)
+    return realise([[num]], [[den]], Time()).decomposed.in_time(time)
 
 
 def stable_weight(weight: Dense, name: str, channels: int, on_output: bool) -> Dense:
@@ -118,7 +113,7 @@ def stable_weight(weight: Dense, name: str, channels: int, on_output: bool) -> D
     if visible.order and len(poles := boundary_poles(weight)):
         raise ValueError(
             f"{name} has poles on the stability boundary, the {weight.time.boundary} "
-            f"({format_poles(poles)}), so the weighted error is infinite. Move them slightly "
+            f"({weight.time.format(poles)}), so the weighted error is infinite. Move them slightly "
             "into the stable region: 1/(s + 1e-4) in place of 1/s. If it is the plant of a "
             "controller, pass it as plant=."
         )
@@ -133,18 +128,13 @@ def refuse_zero(weight: Dense, name: str) -> None:
 
 def _mirror(stable: Dense, unstable: Dense) -> Dense:
     """(stable + unstable) times an all-pass: the state feedback of least effort mirrors poles."""
-    A, B, whole = unstable.A, unstable.B, stable + unstable
-    eye, zero = np.eye(B.shape[1]), np.zeros(A.shape)
-    if whole.time.discrete:
-        X = la.solve_discrete_are(A, B, zero, eye)
-        R = eye + B.T @ X @ B
-        F, scale = -la.solve(R, B.T @ X @ A), la.inv(la.cholesky(R))
-    else:
-        F, scale = -B.T @ la.solve_continuous_are(A, B, zero, eye), eye
-    F = np.pad(F, [(0, 0), (stable.order, 0)])
-    return Dense(
-        whole.A + whole.B @ F, whole.B @ scale, whole.C + whole.D @ F, whole.D @ scale, whole.time
-    )
+    time, stable, unstable = stable.time, stable.as_continuous(), unstable.as_continuous()
+    whole, speed, gain = stable + unstable, abs(unstable.A).max(), abs(unstable.B).max()
+    A, B = unstable.A / speed, unstable.B / gain
+    F = -B.T @ la.solve_continuous_are(A, B, 0 * A, np.eye(B.shape[1]))
+    F = np.pad(F * (speed / gain), [(0, 0), (stable.order, 0)])
+    A, C = whole.A + whole.B @ F, whole.C + whole.D @ F
+    return Dense(A, whole.B, C, whole.D, whole.time).in_time(time)
 
 
 def checked_loop(plant: Dense, controller: Dense, sign: int) -> Loop:
@@ -179,6 +169,6 @@ def stable_loop(plant: Dense, controller: Dense, sign: int) -> Loop:
     worst = loop.poles[margin <= max(0, margin.min())]
     raise ValueError(
         f"the controller does not stabilise the plant: the closed loop is unstable, with poles at "
-        f"{format_poles(worst)}. Check the design and the order of the channels, "
+        f"{plant.time.format(worst)}. Check the design and the order of the channels, "
         "or leave out plant=."
     )

@@ -9,15 +9,15 @@ from functools import cached_property
 import control as ct
 import numpy as np
 
-from .._analysis.difference import same_unstable_part, split_like
 from .._analysis.loop import Loop, Sensitivity
 from .._analysis.measure import Measure
 from .._analysis.quadrature import Samples
 from .._problem.problem import Problem
-from .._support.base import Array, format_poles
+from .._support.base import Array
 from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.stability import boundary_poles, split
+from .._systems.unstable import same_unstable_part, split_like
 
 _EXCESS_GAIN = 10.0  # a result that peaks this much higher than the full model is pointed out
 SURROGATE_VERDICT = (
@@ -97,7 +97,7 @@ class LoopCheck(_Report):
 
     @property
     def poles(self) -> Array:
-        return np.sort_complex(self._loop.poles)
+        return np.sort_complex(self._loop.poles + self._loop.plant.time.origin)
 
     @cached_property
     def certificate(self) -> float | None:
@@ -159,10 +159,10 @@ class LoopCheck(_Report):
         return f"Closed loop: {'stable' if self.stable else 'UNSTABLE'}{where}", self.stable
 
     def _rows(self) -> list[tuple[str, str]]:
-        poles, rows = self.poles, []
+        poles, rows = self._loop.poles, []
         if len(poles):
             margin = self._loop.plant.time.margin(poles)
-            worst = format_poles(poles[margin <= max(0, margin.min())])
+            worst = self._loop.plant.time.format(poles[margin <= max(0, margin.min())])
             rows.append(("least stable pole" if self.stable else "unstable poles", worst))
         peak = f"{self.sensitivity_peak:.3g}"
         if self._full is None:

@@ -47,10 +47,3 @@ def positive_number(value: Any, name: str) -> float:
     if not 0 < float(value) < np.inf:
         raise ValueError(f"{name} must be positive and finite, not {value}.")
     return float(value)
-
-
-def format_poles(poles: Array, most: int = 6) -> str:
-    """List poles for a message, a conjugate pair as one entry."""
-    shown = np.sort_complex(poles[poles.imag >= 0]) + 0.0
-    texts = [f"{p.real:.4g}" + (f"±{p.imag:.4g}j" if p.imag else "") for p in shown[:most]]
-    return ", ".join(texts + ["..."] * (len(shown) > most))

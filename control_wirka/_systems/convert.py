@@ -8,19 +8,21 @@ import control as ct
 import numpy as np
 
 from .._support.base import SMALL_STATES
+from .._support.messages import warn
 from .checks import dense_size, real_array
 from .dense import Dense
-from .forms import equilibrate
+from .equilibration import equilibrate
 from .large import HigherIndex, Large
 from .scaling import rescaled
-from .sparse import SparseSystem, densify
+from .sparse import SparseSystem, about_dc, densify
 from .time import Time
-from .transfer import fractions, realise
+from .transfer import coefficient_doubt, fractions, realise
 
 System: TypeAlias = ct.StateSpace | ct.TransferFunction | SparseSystem
 
 # A model of higher index is decomposed as a dense one up to this size.
 _DENSE_FALLBACK = 3_000
+_DOUBTFUL = 1e-3  # relative uncertainty of a response that is worth a warning
 
 
 def time_of(sys: Any, name: str) -> Time:
@@ -44,7 +46,7 @@ def internal(sys: System, name: str, time: Time | None = None) -> Dense | Large:
         return _from_transfer_function(sys, name, time)
     dense_size(sys.nstates, name)
     A, B, C, D = (real_array(getattr(sys, part), f"{part} of {name}") for part in "ABCD")
-    return Dense(A, B, C, D, time)
+    return Dense(A - time.origin * np.eye(len(A)), B, C, D, time)
 
 
 def as_dense(sys: System, name: str, time: Time | None = None) -> Dense:
@@ -64,7 +66,7 @@ def _from_sparse(given: SparseSystem, time: Time) -> Dense | Large:
     )
     if sys.nstates > SMALL_STATES:
         try:
-            return Large(rescaled(sys))
+            return Large(rescaled(about_dc(sys)))
         except HigherIndex as error:
             if sys.nstates > _DENSE_FALLBACK:
                 raise ValueError(str(error)) from None
@@ -82,13 +84,20 @@ def _from_transfer_function(sys: ct.TransferFunction, name: str, time: Time) -> 
             "Add a roll-off, such as a filter on a derivative term."
         )
     dense_size(sum(len(d) - 1 for row in den for d in row), name)
+    if (doubt := max(coefficient_doubt(d, time) for row in den for d in row)) > _DOUBTFUL:
+        warn(
+            f"the coefficients of the transfer function {name} cannot hold its poles: their "
+            f"rounding alone can change its response by {min(doubt, 1):.1%}"
+            f"{' or more' * (doubt >= 1)}, and every figure and verdict with it. Build and sample "
+            "the model in state space."
+        )
     return realise(num, den, time)
 
 
 def state_space(model: Dense, like: System, name: str | None = None) -> ct.StateSpace:
     """A well-scaled StateSpace, with the time base and signal labels of `like`."""
-    matrices = (M.copy() for M in (*equilibrate(model.A, model.B, model.C), model.D))
-    return ct.ss(*matrices, like.dt, remove_useless_states=False, **_labels(like, name))
+    scaled = Dense(*equilibrate(model.A, model.B, model.C), model.D, model.time)
+    return scaled.to_ss(like.dt, **_labels(like, name))
 
 
 def same_kind(model: Dense, like: System, name: str | None = None) -> Any:
@@ -101,7 +110,17 @@ def same_kind(model: Dense, like: System, name: str | None = None) -> Any:
 def _labels(like: System, name: str | None) -> dict[str, Any]:
     if isinstance(like, SparseSystem):
         return {"name": name}
-    return {"name": name, "inputs": like.input_labels, "outputs": like.output_labels}
+    return {
+        "name": name,
+        "inputs": _signal_names(like.input_index, like.ninputs, "u"),
+        "outputs": _signal_names(like.output_index, like.noutputs, "y"),
+    }
+
+
+def _signal_names(index: dict[str, int], count: int, prefix: str) -> list[str]:
+    """A label per signal. Of a repeated label python-control remembers only the last place."""
+    known = {place: label for label, place in index.items()}
+    return [known.get(place, f"{prefix}[{place}]") for place in range(count)]
 
 
 def reduced_name(sys: System, name: Any) -> str | None:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import control as ct
 import numpy as np
 import scipy.linalg as la
 
@@ -16,13 +17,17 @@ from .time import Time
 
 @dataclass(frozen=True, eq=False)
 class Dense:
-    """C (sI - A)⁻¹ B + D. It is decomposed when first needed, and its arrays never change."""
+    """C (sI - A)⁻¹ B + D. It is decomposed when first needed, and its arrays never change.
+
+    `noise` is the absolute uncertainty of A, where that exceeds the rounding of its entries.
+    """
 
     A: Array
     B: Array
     C: Array
     D: Array
     time: Time
+    noise: float = 0.0
 
     @classmethod
     def gain(cls, D: Array, time: Time) -> Dense:
@@ -78,19 +83,41 @@ class Dense:
         A, B, C, D = (np.kron(np.eye(count), M) for M in (self.A, self.B, self.C, self.D))
         return Dense(A, B, C, D, self.time)
 
+    def as_continuous(self) -> Dense:
+        """The model as a function of s: it has the same values along the stability boundary."""
+        if not self.time.discrete:
+            return self
+        A, B = self.time.to_image(self.A, self.B)
+        C = self.C @ (np.eye(self.order) - A) / np.sqrt(2)
+        return Dense(A, B, C, self.D - self.C @ B / np.sqrt(2), Time())
+
+    def in_time(self, time: Time) -> Dense:
+        """The inverse of `as_continuous`."""
+        if not time.discrete:
+            return replace(self, time=time)
+        A, B = time.from_image(self.A, self.B)
+        C = self.C @ (2 * np.eye(self.order) + A) / np.sqrt(2)
+        return Dense(A, B, C, self.D + self.C @ B / np.sqrt(2), time)
+
+    def to_ss(self, dt: float | bool | None, **labels: Any) -> ct.StateSpace:
+        """A copy for the user, whatever python-control's defaults are."""
+        A = self.A + self.time.origin * np.eye(self.order)
+        matrices = (M.copy() for M in (self.B, self.C, self.D))
+        return ct.ss(A, *matrices, dt, remove_useless_states=False, **labels)
+
     def __call__(self, points: Any) -> Array:
         """The response, as (point, output, input)."""
         return self.form.response(np.atleast_1d(np.asarray(points, complex))) + self.D
 
     def __neg__(self) -> Dense:
-        return Dense(self.A, self.B, -self.C, -self.D, self.time)
+        return Dense(self.A, self.B, -self.C, -self.D, self.time, self.noise)
 
     def __add__(self, other: Dense) -> Dense:
         n = self.order
         A = np.zeros((n + other.order,) * 2)
         A[:n, :n], A[n:, n:] = self.A, other.A
         B, C = np.vstack([self.B, other.B]), np.hstack([self.C, other.C])
-        return Dense(A, B, C, self.D + other.D, self.time)
+        return Dense(A, B, C, self.D + other.D, self.time, max(self.noise, other.noise))
 
     def __matmul__(self, other: Dense) -> Dense:
         """The series connection; it keeps a Schur form."""

@@ -7,7 +7,7 @@ import scipy.linalg as la
 
 from .._support.base import EPS, Array
 from .dense import Dense
-from .forms import equilibrate
+from .equilibration import equilibrate
 from .time import Time
 
 SINGULAR_PENCIL = (

@@ -13,46 +13,13 @@ import scipy.linalg as la
 from scipy.sparse.csgraph import connected_components
 
 from .._support.base import SMALL_STATES, Array
+from .equilibration import graded
 from .pencil import Pencil, Solve
 from .time import Time
 
 # A modal form loses about this factor of accuracy; beyond it the Schur form takes over.
-_MODAL_CONDITION = 1e5
+MODAL_CONDITION = 1e5
 _BLOCK_ENTRIES = 1 << 16  # of a work array that should stay in the cache
-
-
-def equilibrate(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
-    """Undo the units of the states, exactly, by powers of two.
-
-    The inputs and outputs join in as one more state, weighted like a typical row of A,
-    so that blocks which A does not couple are scaled too, whatever the gain.
-    """
-    n = len(A)
-    if n == 0:
-        return A, B, C
-    bordered = np.zeros((n + 1, n + 1), order="F")
-    for _ in range(3):
-        bordered[:n, :n] = A
-        typical = np.median(abs(A).max(axis=1)) or abs(A).max() or 1.0
-        np.fill_diagonal(bordered, 0)
-        b, c = abs(B).max(axis=1), abs(C).max(axis=0)
-        bordered[:n, n] = b * (typical / (b.max() or 1.0))
-        bordered[n, :n] = c * (typical / (c.max() or 1.0))
-        scale = la.lapack.dgebal(bordered, scale=1, permute=0)[3][:n]
-        A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
-        if scale.max() <= 4 * scale.min():
-            break
-    if not (B.any() and C.any()):
-        return A, B, C
-    level = 2.0 ** np.round((np.log2(abs(B).max()) - np.log2(abs(C).max())) / 2)
-    return A, B / level, C * level
-
-
-def graded(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
-    """Equilibrate, and put the fast states first: QR iteration then resolves the slow poles."""
-    A, B, C = equilibrate(A, B, C)
-    order = np.argsort(-abs(A).max(axis=1, initial=0), kind="stable")
-    return A[np.ix_(order, order)], B[order], C[:, order]
 
 
 def decompose(A: Array, B: Array, C: Array, time: Time) -> Modal | Schur:
@@ -64,7 +31,7 @@ def decompose(A: Array, B: Array, C: Array, time: Time) -> Modal | Schur:
         condition = np.sqrt(len(A)) * abs(Y).max(initial=0)
     except np.linalg.LinAlgError:
         condition = np.inf
-    if condition < _MODAL_CONDITION * np.sqrt(len(A) + 1):
+    if condition < MODAL_CONDITION * np.sqrt(len(A) + 1):
         return Modal(poles, Y @ B, C @ X, time, condition * abs(A).sum(axis=1).max(initial=0))
     T, U = la.schur(A)
     return Schur(T, U.T @ B, C @ U, time)

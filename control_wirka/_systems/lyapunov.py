@@ -12,18 +12,18 @@ from slycot.exceptions import SlycotError, SlycotResultWarning
 from .._support.base import EPS, Array
 from .._support.messages import filtered
 from .dense import Dense
+from .time import Time
 
 # Hankel singular values below this, relative to the Gramian factors, are rounding errors.
 _HANKEL_NOISE = 200 * EPS
-_HIDDEN = EPS**0.6  # the same, after the rounding of a split into stable and unstable parts
 
 
-def lyapunov_factor(A: Array, B: Array, discrete: bool) -> Array:
+def lyapunov_factor(A: Array, B: Array, time: Time) -> Array:
     """R with R Rᵀ the controllability Gramian, for a stable A in real Schur form.
 
     Raises LinAlgError when the equation is singular to working precision.
     """
-    n = len(A)
+    n, (A, B) = len(A), time.to_image(A, B)
     size = abs(B).max(initial=0)
     if not size:
         return np.zeros((n, n))
@@ -35,7 +35,7 @@ def lyapunov_factor(A: Array, B: Array, discrete: bool) -> Array:
         try:
             U, scale, _ = slycot.sb03od(
                 n, B.shape[1], np.array(A, order="F"), np.eye(n), padded,
-                "D" if discrete else "C", fact="F", trans="T",
+                "C", fact="F", trans="T",
             )  # fmt: skip
         except (SlycotError, SlycotResultWarning) as error:
             raise np.linalg.LinAlgError("the Lyapunov equation is singular") from error
@@ -56,7 +56,7 @@ class Balanced:
     def residualised(self, order: int) -> Dense:
         """Singular perturbation: the dropped states sit at their steady state."""
         sys, keep, drop = self.sys, slice(order), slice(order, None)
-        fast = sys.time.dc * np.eye(len(sys.A[drop])) - sys.A[drop, drop]
+        fast = -sys.A[drop, drop]
         from_x = np.linalg.solve(fast, sys.A[drop, keep])
         from_u = np.linalg.solve(fast, sys.B[drop])
         return Dense(
@@ -77,24 +77,3 @@ def balance(sys: Dense, reach: Array, observe: Array, noise: float = _HANKEL_NOI
     right, left = reach @ Vt[:rank].T / root, observe @ U[:, :rank] / root
     balanced = Dense(left.T @ (sys.A @ right), left.T @ sys.B, sys.C @ right, sys.D, sys.time)
     return Balanced(balanced, sigma[: sys.order])
-
-
-def without_hidden_poles(sys: Dense, stable: Dense) -> Dense:
-    """The unstable part of a model, without the poles that do not show beside its stable part.
-
-    The poles are shifted to the left by their own size or by that of the slowest stable pole,
-    whichever is larger, and balanced there.
-    """
-    if not sys.order:
-        return sys
-    sys, dc = sys.decomposed, sys.time.dc
-    slowest = abs(stable.poles - dc).min() if stable.order else 0.0
-    speed = slowest or abs(sys.A - dc * np.eye(sys.order)).max() or 1.0
-    shift = 2 * max(abs(sys.poles - dc).max(), speed) + dc
-    A = sys.A - shift * np.eye(sys.order)
-    reach = lyapunov_factor(A, sys.B, False)
-    observe = lyapunov_factor(A.T[::-1, ::-1], sys.C.T[::-1], False)[::-1]
-    balanced = balance(sys, reach, observe, noise=_HIDDEN)
-    visible = balanced.singular_values > _HIDDEN * abs(stable(shift)).max()
-    minimal = balanced.truncated(int(visible.sum()))
-    return minimal if minimal.order < sys.order else sys

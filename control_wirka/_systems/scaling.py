@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._support.base import Array
+from .equilibration import levelled
 from .factor import SparsePlusLowRank, sparse_part
 from .sparse import SparseSystem
 
@@ -26,10 +27,10 @@ def rescaled(sys: SparseSystem) -> SparseSystem:
     left = np.where(diagonal < 0, -right, right)
     units = _balancing(abs(_scale(sparse_part(sys.A), left, right)), diagonal != 0)
     left, right = left / units, right * units
-    if np.all(left == 1) and np.all(right == 1):
-        return sys
-    A, E = _scale(sys.A, left, right), _scale(sys.E, left, right)
-    B, C = left[:, None] * sys.B, sys.C * right
+    A, E = sys.A, sys.E
+    if np.any(left != 1) or np.any(right != 1):
+        A, E = _scale(A, left, right), _scale(E, left, right)
+    B, C = levelled(left[:, None] * sys.B, sys.C * right)
     return SparseSystem(A, B, C, sys.D, E=E, dt=sys.dt, solver=sys.solver)
 
 

@@ -13,7 +13,7 @@ from .._support.base import Array
 from .checks import dense_size, real_array, real_square_sparse, sample_time
 from .dense import Dense
 from .descriptor import standard_form
-from .factor import Solver, SparsePlusLowRank, factor_shifted
+from .factor import Solver, SparsePlusLowRank, factor_shifted, sparse_part
 from .time import Time
 
 
@@ -143,12 +143,22 @@ class SparseSystem:
         >>> cw.examples.heat_plate(4).to_ss().nstates
         16
         """
-        sys = densify(self)
-        return ct.ss(sys.A, sys.B, sys.C, sys.D, self.dt, remove_useless_states=False)
+        return densify(self).to_ss(self.dt)
+
+
+def about_dc(sys: SparseSystem) -> SparseSystem:
+    """A discrete model as a function of z - 1, as the library holds it."""
+    if not sys.dt:
+        return sys
+    A = sparse_part(sys.A) - sys.E
+    if isinstance(sys.A, SparsePlusLowRank):
+        A = SparsePlusLowRank(A, sys.A.left, sys.A.right)
+    return SparseSystem(A, sys.B, sys.C, sys.D, E=sys.E, dt=sys.dt, solver=sys.solver)
 
 
 def densify(sys: SparseSystem) -> Dense:
     dense_size(sys.nstates, "the model")
+    sys = about_dc(sys)
     A, B, C, D, time = sys.A.toarray(), sys.B.copy(), sys.C.copy(), sys.D.copy(), Time(sys.dt)
     if is_identity(sys.E):
         return Dense(A, B, C, D, time)

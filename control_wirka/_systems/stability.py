@@ -9,7 +9,8 @@ import scipy.linalg as la
 
 from .._support.base import EPS, Array
 from .dense import Dense
-from .forms import Modal, back_substitute, graded, schur_poles
+from .equilibration import graded
+from .forms import MODAL_CONDITION, Modal, back_substitute, schur_poles
 from .time import Time
 
 _SAFETY = 20  # a pole is on the boundary if this many rounding errors could put it there
@@ -18,15 +19,20 @@ _CLEAR = 1e4 * EPS  # relative to the matrix: a margin beyond all doubt
 _PATH = np.array([2**-1.5, 2**-0.5, 1.0])
 
 
-def split(sys: Dense, noise: float = 0.0) -> tuple[Dense, Dense]:
-    """The stable, strictly proper part, and the rest with the feedthrough.
+def pole_noise(sys: Dense) -> float:
+    """How far rounding may have moved a well-conditioned pole, whatever its size.
 
-    `noise` is the absolute uncertainty of A, where that exceeds its own rounding.
+    A discrete model was rounded before the identity was taken from its A.
     """
-    form, zero = sys.form, np.zeros(sys.shape)
+    return _SAFETY * (sys.noise + EPS * sys.time.origin)
+
+
+def split(sys: Dense) -> tuple[Dense, Dense]:
+    """The stable, strictly proper part, and the rest with the feedthrough."""
+    form, zero, noise = sys.form, np.zeros(sys.shape), pole_noise(sys)
     margin = sys.time.margin(form.poles)
     if isinstance(form, Modal) and np.all(
-        abs(margin) > _CLEAR * form.sensitivity + noise / _CLEAR**0.5
+        abs(margin) > _CLEAR * form.sensitivity + noise * MODAL_CONDITION
     ):
         return (
             Dense.from_form(form.select(margin > 0), zero),
@@ -51,7 +57,7 @@ def boundary_poles(sys: Dense) -> Array:
         return sys.poles
     A = graded(sys.A, sys.B, sys.C)[0]
     T, U = la.schur(A)
-    return schur_poles(T)[_on_boundary(A, T, U, sys.time, 0.0)]
+    return schur_poles(T)[_on_boundary(A, T, U, sys.time, pole_noise(sys))]
 
 
 def is_stable(sys: Dense, poles: Array | None = None) -> bool:
@@ -59,7 +65,8 @@ def is_stable(sys: Dense, poles: Array | None = None) -> bool:
     margin = sys.time.margin(sys.poles if poles is None else poles).min(initial=np.inf)
     if margin <= 0:
         return False
-    return bool(margin > _CLEAR * abs(sys.A).max(initial=0)) or not len(boundary_poles(sys))
+    clear = _CLEAR * (abs(sys.A).max(initial=0) + sys.time.origin)
+    return bool(margin > clear) or not len(boundary_poles(sys))
 
 
 def _on_boundary(A: Array, T: Array, U: Array, time: Time, noise: float) -> Array:
@@ -72,8 +79,8 @@ def _on_boundary(A: Array, T: Array, U: Array, time: Time, noise: float) -> Arra
     overlap = abs(np.sum(left.conj() * right, axis=0))
     left, right = U @ left, U @ right
     rounding = abs(A @ right - right * poles) + EPS * (abs(A) @ abs(right))
-    typical = 1.0 if time.discrete else np.median(abs(poles))
-    perturbation = _SAFETY * (np.sum(abs(left) * rounding, axis=0) + EPS * typical + noise)
+    typical = np.median(abs(poles))
+    perturbation = _SAFETY * (np.sum(abs(left) * rounding, axis=0) + EPS * typical) + noise
     doubtful = abs(time.margin(poles)) * overlap <= perturbation
 
     # That first-order bound is far too wide for a repeated pole. The pseudospectrum decides:

@@ -1,5 +1,9 @@
 """Continuous and discrete time: the one place that knows how they differ.
 
+Under fast sampling the information is in z - 1 and A - I, so inside the library a discrete model
+is a function of ζ = z - 1, with the state matrix A - I. Its poles and points are values of ζ, and
+zero frequency is at 0 in both kinds of time.
+
 The substitution z = (1 + s) / (1 - s) carries the unit disc to the left half-plane. The
 *image* of a strictly proper G(z) is G(z(s)) √2 / (1 - s): a continuous model of the same
 order and the same H2 norm. In continuous time every map here is the identity.
@@ -33,8 +37,8 @@ class Time:
         return bool(self.dt)
 
     @property
-    def dc(self) -> float:
-        """The point of zero frequency."""
+    def origin(self) -> float:
+        """What is added to the library's points and poles to give the user's."""
         return float(self.discrete)
 
     @property
@@ -44,35 +48,57 @@ class Time:
     def __str__(self) -> str:
         return f"discrete time (dt={self.dt})" if self.discrete else "continuous time"
 
+    def format(self, poles: Array, most: int = 6) -> str:
+        """List poles for a message, with the digits that show which side of the boundary."""
+        shown, texts = np.sort_complex(poles[poles.imag >= 0]), []
+        for pole, margin in zip(shown[:most] + self.origin, abs(self.margin(shown))):
+            digits = max(4, 2 - int(np.log10(margin))) if self.discrete and margin > 50 * EPS else 4
+            height = f"±{pole.imag:.{digits if abs(pole.imag) ** 2 > margin else 4}g}j"
+            texts.append(f"{pole.real:.{digits}g}" + height * bool(pole.imag))
+        return ", ".join(texts + ["..."] * (len(shown) > most))
+
     def margin(self, poles: Array) -> Array:
         """Distance from the stability boundary, negative beyond it."""
-        return 1 - abs(poles) if self.discrete else -poles.real
+        if not self.discrete:
+            return -poles.real
+        return -(2 * poles.real + abs(poles) ** 2) / (1 + abs(1 + poles))
 
     def nearest_boundary(self, poles: Array) -> Array:
-        return np.exp(1j * np.angle(poles)) if self.discrete else 1j * poles.imag
+        return np.expm1(1j * np.angle(1 + poles)) if self.discrete else 1j * poles.imag
 
     def at_frequency(self, omega: Array) -> Array:
         """Points on the boundary for frequencies in rad/s (rad/sample when dt is True)."""
-        return np.exp(1j * omega * self.dt) if self.dt else 1j * omega
+        return np.expm1(1j * omega * self.dt) if self.dt else 1j * omega
+
+    def frequency(self, s: Array) -> Array:
+        """The frequencies of points on the imaginary axis of s."""
+        return 2 * np.arctan(s.imag) / self.dt if self.dt else s.imag
 
     def to_s(self, points: Any) -> Array:
         points = np.asarray(points, complex)
-        return _quotient(points - 1, points + 1) if self.discrete else points
+        return _quotient(points, points + 2) if self.discrete else points
 
     def from_s(self, s: Any) -> Array:
         s = np.asarray(s, complex)
-        return _quotient(1 + s, 1 - s) if self.discrete else s
+        return _quotient(2 * s, 1 - s) if self.discrete else s
 
     def image_factor(self, s: Array) -> Array:
         """What a response is multiplied by to give its image."""
         return np.sqrt(2) / (1 - s) if self.discrete else np.ones(s.shape)
+
+    def to_image(self, A: Array, B: Array) -> tuple[Array, Array]:
+        """A and B of the image, which has the same Gramian. A Schur form stays one."""
+        if not self.discrete:
+            return A, B
+        solved = np.linalg.solve(2 * np.eye(len(A)) + A, np.hstack([A, np.sqrt(2) * B]))
+        return solved[:, : len(A)], solved[:, len(A) :]
 
     def from_image(self, A: Array, B: Array) -> tuple[Array, Array]:
         """A and B of the model that has this image; C is unchanged."""
         if not self.discrete:
             return A, B
         eye = np.eye(len(A))
-        return np.linalg.solve(eye - A, eye + A), np.linalg.solve(eye - A, np.sqrt(2) * B)
+        return np.linalg.solve(eye - A, 2 * A), np.linalg.solve(eye - A, np.sqrt(2) * B)
 
 
 def common_time(**named: Time) -> Time:

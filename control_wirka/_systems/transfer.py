@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg as la
 
-from .._support.base import Array
+from .._support.base import EPS, Array
 from .dense import Dense
-from .forms import equilibrate
-from .lyapunov import without_hidden_poles
+from .equilibration import equilibrate
 from .stability import split
 from .time import Time
+from .unstable import without_hidden_poles
 
 Polynomials = list[list[Array]]
+
+# Coefficients are mostly computed, from a state-space model or by products. That moves a pole by
+# up to this much, relative to a typical one.
+_CONVERSION = 1e-12
+_ROUNDINGS = 50 * EPS  # of a coefficient, relative to its own size
+_MOST_INTEGRATORS = 8
 
 
 def realise(num: Polynomials, den: Polynomials, time: Time) -> Dense:
@@ -30,25 +38,66 @@ def realise(num: Polynomials, den: Polynomials, time: Time) -> Dense:
         into, out_of = Dense.gain(np.eye(m)[[j]], time), Dense.gain(np.eye(p)[:, [i]], time)
         parts = [out_of @ part @ into for part in split(entries[i][j])]
         stable, rest = stable + parts[0], rest + parts[1]
-    return stable + without_hidden_poles(rest, stable)
+    noise = min((entry.noise for row in entries for entry in row if entry.noise), default=0.0)
+    return replace(stable + without_hidden_poles(rest, stable), noise=noise)
+
+
+def coefficient_doubt(den: Array, time: Time) -> float:
+    """By how much, relatively, rounding the coefficients can change the value of a denominator."""
+    rest = _without_integrators(den / den[0], time)
+    radii = abs(time.to_s(np.roots(rest) - time.origin))
+    points = time.from_s(np.exp(1.3j) * np.unique(radii))
+    with np.errstate(all="ignore"):  # a value that overflows is in no doubt
+        value = abs(np.polyval(rest, points + time.origin) * points ** (len(den) - len(rest)))
+        doubt = EPS * np.polyval(abs(den / den[0]), abs(points + time.origin)) / value
+    return float(doubt[~np.isnan(doubt)].max(initial=0))
+
+
+def _without_integrators(den: Array, time: Time) -> Array:
+    """A monic polynomial, without the roots that only rounding keeps from zero frequency."""
+    quotients, sizes, taylor, noise = [den], abs(den), [], []
+    for _ in range(min(len(den), _MOST_INTEGRATORS + 1)):
+        (quotient, value), (sizes, size) = _divided(quotients[-1], time), _divided(sizes, time)
+        quotients.append(quotient)
+        taylor.append(abs(value))
+        noise.append(_ROUNDINGS * size)
+    for count in range(len(taylor) - 1, 0, -1):
+        others = len(den) - 1 - count
+        speed = taylor[count] ** (1 / others) if others else 0.0  # their geometric mean
+        moved = _CONVERSION * taylor[count] * speed ** np.arange(count, 0, -1)
+        if np.all(taylor[:count] <= np.maximum(moved, noise[:count])):
+            return quotients[count]
+    return den
+
+
+def _divided(polynomial: Array, time: Time) -> tuple[Array, float]:
+    """The quotient and the remainder, on division by the factor of an integrator."""
+    horner = np.cumsum(polynomial) if time.discrete else polynomial
+    return horner[:-1], float(horner[-1])
 
 
 def _companion(num: Array, den: Array, time: Time) -> Dense:
+    """The companion form, which ends in a chain of exact integrators."""
     n = len(den) - 1
     num, den = np.pad(num, (n + 1 - len(num), 0)) / den[0], den / den[0]
+    rest = _without_integrators(den, time)
+    others, C = len(rest) - 1, (num[1:] - num[0] * den[1:])[None]
     A = np.eye(n, k=-1)
-    A[:1] = -den[1:]
-    C = (num[1:] - num[0] * den[1:])[None]
+    A[:1, :others] = -rest[1:]
+    A[range(others), range(others)] -= time.origin
+    for last in range(n, others, -1):
+        C[0, : last - 1], C[0, last - 1] = _divided(C[0, :last], time)
     if n:
         A, _, _, scale, _ = la.lapack.dgebal(A, scale=1, permute=0)
         C = C * (scale / scale[0])
-    return Dense(*equilibrate(A, np.eye(n, 1), C), num[None, :1], time)
+    speed = abs(np.polyval(rest, time.origin)) ** (1 / others) if others else 0.0
+    return Dense(*equilibrate(A, np.eye(n, 1), C), num[None, :1], time, 100 * EPS * speed)
 
 
 def fractions(sys: Dense) -> tuple[Polynomials, Polynomials]:
     """Numerators over the characteristic polynomial, from poles, zeros and one response."""
     p, m = sys.shape
-    den = np.atleast_1d(np.poly(sys.poles).real)
+    den = np.atleast_1d(np.poly(sys.poles + sys.time.origin).real)
     num = [[_numerator(sys, i, j) for j in range(m)] for i in range(p)]
     num = [[np.polyadd(n, d * den) for n, d in zip(*row)] for row in zip(num, sys.D)]
     return num, [[den] * m] * p
@@ -76,4 +125,6 @@ def _numerator(sys: Dense, row: int, column: int) -> Array:
     ratios = (points[best] - sys.poles) / np.pad(
         points[best] - zeros, (0, sys.order - len(zeros)), constant_values=1
     )
-    return np.atleast_1d(np.poly(zeros).real * (values[best] * ratios.prod()).real)
+    return np.atleast_1d(
+        np.poly(zeros + sys.time.origin).real * (values[best] * ratios.prod()).real
+    )

@@ -1,0 +1,85 @@
+"""Unstable parts: which of their poles show in the response, and whether two are the same."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .._support.base import EPS
+from .dense import Dense
+from .lyapunov import balance, lyapunov_factor
+from .stability import pole_noise, separate, split
+from .time import Time
+
+_SHARED = 1e-7  # the same poles have principal parts this close, relative to their size
+_FAINT = 1e-11  # a principal part this small beside the whole response is a rounding error
+_HIDDEN = EPS**0.6  # a Hankel singular value that the split into parts could have made
+_CLUSTER = 1e-3  # rounding scatters a repeated pole this far, relative to its scale
+_CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+
+
+def split_like(sys: Dense, kept: Dense) -> tuple[Dense, Dense]:
+    """Split a model at the boundary, or just beyond the poles nearest to those of `kept`.
+
+    A large model's integrator is rounded by more than a small model can tell from its own
+    entries, so there it may look like a slow, stable pole.
+    """
+    stable, rest = split(sys)
+    if not 0 < (missing := kept.order - rest.order) <= stable.order:
+        return stable, rest
+    distance = abs(stable.poles[:, None] - kept.poles).min(axis=1)
+    stable, near = separate(stable, lambda _: distance > np.sort(distance)[missing - 1])
+    return stable, rest + near
+
+
+def same_unstable_part(first: Dense, second: Dense, stable: Dense) -> bool:
+    """Whether two unstable parts have one transfer function, apart from their feedthroughs.
+
+    Their principal parts are compared on a circle around each cluster of poles, so that a faint
+    pole cannot hide beside a strong one. Where only one model has a pole, nothing but rounding
+    is forgiven.
+    """
+    poles = np.concatenate([first.poles, second.poles])
+    if not len(poles):
+        return True
+    scales = np.maximum(abs(poles), _slow_scale(first + second, stable))
+    distances = abs(poles[:, None] - poles)
+    count, labels = connected_components(distances <= _CLUSTER * scales, directed=False)
+    for inside in labels == np.arange(count)[:, None]:
+        gap = distances[inside][:, ~inside].min(initial=np.inf)
+        radius = min(0.3 * gap, scales[inside].max())
+        points = poles[inside].mean() + radius * _CIRCLE
+        a, b = (part.form.response(points) for part in (first, second))
+        size, apart = (abs(np.fft.ifft(f, axis=0)[1:12]).max() for f in (a, a - b))
+        allowed = _FAINT * (abs(a).max() + np.median(abs(stable(points)).max(axis=(1, 2))))
+        if 2 * inside[: first.order].sum() == inside.sum():
+            allowed += (_SHARED + pole_noise(stable) / radius) * size
+        if not apart <= allowed:
+            return False
+    return True
+
+
+def without_hidden_poles(sys: Dense, stable: Dense) -> Dense:
+    """The unstable part of a model, without the poles that do not show beside its stable part.
+
+    The poles are shifted to the left by their own size or by that of the slowest stable pole,
+    whichever is larger, and balanced there.
+    """
+    if not sys.order:
+        return sys
+    sys = sys.decomposed
+    shift = 2 * max(abs(sys.poles).max(), _slow_scale(sys, stable))
+    A = sys.A - shift * np.eye(sys.order)
+    reach = lyapunov_factor(A, sys.B, Time())
+    observe = lyapunov_factor(A.T[::-1, ::-1], sys.C.T[::-1], Time())[::-1]
+    balanced = balance(sys, reach, observe, noise=_HIDDEN)
+    visible = balanced.singular_values > _HIDDEN * abs(stable(shift)).max()
+    minimal = balanced.truncated(int(visible.sum()))
+    return minimal if minimal.order < sys.order else sys
+
+
+def _slow_scale(unstable: Dense, stable: Dense) -> float:
+    """The scale at which to look at integrators: their poles are rounding errors, and have none."""
+    if stable.order:
+        return float(abs(stable.poles).min())
+    return float(abs(unstable.A).max()) or 1.0
