@@ -1,7 +1,7 @@
 """Frequency-weighted model and controller reduction for python-control.
 
-Importing this package adds the method `wreduce` to `control.StateSpace` and
-`control.TransferFunction`.
+Importing this package adds the method `wreduce` to `control.StateSpace`,
+`control.TransferFunction` and `control.FrequencyResponseData`.
 """
 
 import control as _control
@@ -9,20 +9,24 @@ import control as _control
 from . import examples
 from ._api.compare import compare
 from ._api.interpolate import dominant_poles, interpolate
-from ._api.norms import check_loop, loop_weight, weighted_error, weighted_norm
+from ._api.loops import check_loop, loop_weight
+from ._api.norms import weighted_error, weighted_norm
 from ._api.plots import error_plot, loop_plot, residue_plot
 from ._api.reduce import wreduce
 from ._api.theory import error_terms, optimality_map, optimality_residual, weighted_inner
 from ._files import load
 from ._results.comparison import Comparison
-from ._results.info import LoopCheck, ReductionInfo
-from ._support.messages import ReductionWarning
+from ._results.info import ReductionInfo
+from ._results.loop_check import LoopCheck
+from ._results.migration import register_old_modules as _register_old_modules
+from ._support.messages import MarginWarning, ReductionWarning
 from ._systems.sparse import SparseSystem, observer_controller
 
 __version__ = "0.1.0"
 __all__ = [
     "Comparison",
     "LoopCheck",
+    "MarginWarning",
     "ReductionInfo",
     "ReductionWarning",
     "SparseSystem",
@@ -47,3 +51,5 @@ __all__ = [
 ]
 
 _control.StateSpace.wreduce = _control.TransferFunction.wreduce = SparseSystem.wreduce = wreduce
+_control.FrequencyResponseData.wreduce = wreduce
+_register_old_modules()

@@ -8,14 +8,17 @@ import numpy as np
 import scipy.linalg as la
 
 from .._support.base import SMALL_STATES, Array
+from .._support.stacks import times
 from .._systems.dense import Dense
+from .._systems.forms import Modal
 from .._systems.lyapunov import Balanced, balance, lyapunov_factor
 from .quadrature import Rule, Samples
-from .weights import Weight, times
+from .weights import Weight
 
 # slycot's solver is unblocked: past this many states, quadrature is faster.
 _LYAPUNOV_STATES = 2 * SMALL_STATES
 _GRAMIAN_RULE = Rule(7, 2.6)
+_BOUND_SLACK = 1e-4  # covers the error of Gramians from quadrature
 _BLOCK_ROWS = 4096
 _CLEARLY_NONZERO = 1e-9  # a Hankel singular value, relative to the largest
 
@@ -41,8 +44,7 @@ def has_more_states(sys: Dense, order: int) -> bool:
     points = sys.time.from_s(-poles * (1 + np.cos(np.arange(len(poles))) / 1e3))
     scale = np.sqrt(-poles.real) * sys.time.image_factor(sys.time.to_s(points))
     reach, observe = (
-        (model.form.states(points) * scale[:, None]).reshape(sys.order, -1)
-        for model in (sys, sys.T)
+        (model.form.states(points) * scale).reshape(sys.order, -1) for model in (sys, sys.T)
     )
     observe = observe[sys.form.flip]
     size = np.linalg.norm(observe, axis=1) @ np.linalg.norm(reach, axis=1)
@@ -51,7 +53,7 @@ def has_more_states(sys: Dense, order: int) -> bool:
 
 def _gramian_factor(sys: Dense, weight: Weight, transposed: bool) -> Array:
     """R such that R Rᵀ is the block of sys in the controllability Gramian of sys · weight."""
-    if sys.order + len(weight.poles) <= _LYAPUNOV_STATES:
+    if weight.rational and sys.order + len(weight.poles) <= _LYAPUNOV_STATES:
         series = weight.after(sys, transposed)
         with contextlib.suppress(np.linalg.LinAlgError):
             return lyapunov_factor(series.A, series.B, sys.time)[: sys.order]
@@ -61,13 +63,44 @@ def _gramian_factor(sys: Dense, weight: Weight, transposed: bool) -> Array:
 def quadrature_factor(sys: Dense, weight: Weight, transposed: bool) -> Array:
     """The same factor, as the triangle of a QR factorisation of the sampled states."""
     samples = Samples(lambda points: [weight(points)], (sys, weight), sys.time, _GRAMIAN_RULE)
-    values = samples.values[0] * np.sqrt(samples.weights)[:, None, None]
-    values, points = values.swapaxes(1, 2) if transposed else values, samples.points
+    return sampled_factor(sys, samples, samples.values[0].swapaxes(0, int(transposed)))
+
+
+def sampled_factor(sys: Dense, samples: Samples, weight: Array) -> Array:
+    """The factor of a Gramian that is summed over the nodes, where the weight has these values."""
+    values, points = weight * np.sqrt(samples.weights), samples.points
     R = np.zeros((sys.order, sys.order), order="F")
-    step = _BLOCK_ROWS // (2 * max(sys.shape[1], values.shape[2])) + 1
+    step = _BLOCK_ROWS // (2 * max(sys.shape[1], values.shape[1])) + 1
     for start in range(0, len(points), step):
         some = slice(start, start + step)
-        states = times(sys.form.states(points[some]).swapaxes(0, 1), values[some]).swapaxes(0, 1)
+        states = times(sys.form.states(points[some]), values[..., some])
         rows = np.ascontiguousarray(states).reshape(sys.order, -1).view(float).T
         R = la.lapack.dtpqrt(0, min(64, sys.order), R, rows, overwrite_a=1, overwrite_b=1)[0]
     return np.triu(R).T
+
+
+def hankel_bounds(sys: Dense, left: Weight, right: Weight) -> Array | None:
+    """Entry r is a bound below the weighted H∞ error of every stable model of order r.
+
+    With a SISO weight W, the error has the magnitude of (G - Gr)(s) W(-s). The stable part of
+    Gr(s) W(-s) has order r, so by the theorem of Adamjan, Arov and Krein the error is at least
+    Hankel singular value r + 1 of the stable part of G(s) W(-s). None for other weights.
+    """
+    factors = (*left.factors, *right.factors)
+    if not (left.rational and right.rational) or any(f.D.shape != (1, 1) for f in factors):
+        return None
+    if not sys.order:
+        return np.zeros(0)
+    sys, time = sys.decomposed, sys.time
+    if isinstance(sys.form, Modal):  # each residue is multiplied by W at the mirrored pole
+        mirrored = time.from_s(-time.to_s(sys.poles))
+        W = (left(mirrored) * right(mirrored))[0, 0, :, None]
+        B = W.real * sys.B - W.imag * sys.B[sys.form.flip]
+    else:
+        A, B = time.to_image(sys.A, sys.B)[0], sys.B
+        for part in (factor.decomposed.as_continuous() for factor in factors):
+            states = (la.solve_sylvester(A, part.A.T, -b[:, None] @ part.B.T) for b in B.T)
+            B = B * part.D + (np.hstack([X @ part.C.T for X in states]) if part.order else 0)
+    mixed = Dense.strictly_proper(sys.A, B, sys.C, time)
+    sigma = weighted_balance(mixed, Weight(time), Weight(time)).singular_values
+    return np.maximum(sigma * (1 - _BOUND_SLACK) - _CLEARLY_NONZERO * sigma[0], 0)

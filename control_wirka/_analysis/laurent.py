@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .._support.base import Array
+from .._support.stacks import by_node
 from .._systems.dense import Dense
 from .._systems.time import Time
 
@@ -65,7 +66,7 @@ def singularities(
         radii = radius * gaps[group]
         circle = np.exp(2j * np.pi * np.arange(points) / points)
         values = response((centres[group, None] + radii[:, None] * circle).ravel())
-        values = values.reshape(len(group), points, *values.shape[1:])
+        values = by_node(values).reshape(len(group), points, *values.shape[:2])
         terms = np.fft.ifft(values, axis=1)[:, 1:]
         visible = abs(terms).max(axis=(2, 3)) > _VISIBLE * abs(values).max(axis=(1, 2, 3))[:, None]
         for k, r, term, seen in zip(group, radii, terms, visible):

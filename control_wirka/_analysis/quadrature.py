@@ -1,4 +1,4 @@
-"""Integrate and maximise along the stability boundary.
+"""Integrate along the stability boundary.
 
 The frequency axis s = jω (the unit circle through its image) is bisected until every Gauss
 panel is narrow beside its distance to the poles. Differences of responses are integrated
@@ -32,91 +32,119 @@ FINE = Rule(10, 3.0)
 COARSE = Rule(5, 2.2)
 
 
-class HasPoles(Protocol):
-    """A model's poles; it is not `modal` if clusters of them may act as repeated poles."""
+class Resolvable(Protocol):
+    """What the nodes must resolve in a response.
+
+    It is not `modal` if clusters of its poles may act as repeated ones. If it rests on data,
+    `measured` holds their frequencies, as values of s / j.
+    """
 
     @property
     def poles(self) -> Array: ...
     @property
     def modal(self) -> bool: ...
+    @property
+    def measured(self) -> Array: ...
 
 
 class Poles(NamedTuple):
     poles: Array
     modal: bool = True
+    measured: Array = np.zeros(0)
 
 
 class Samples:
-    """Responses at the nodes of a quadrature: the squared H2 norm of f is Σ weights ‖f‖²."""
+    """Responses at the nodes of a quadrature: the squared H2 norm of f is Σ weights ‖f‖².
+
+    `s` and `weights` are (node,), in no order, and each of `values` is (output, input, node).
+    """
 
     def __init__(
         self,
         function: Callable[[Array], Sequence[Array]],
-        systems: Sequence[HasPoles],
+        systems: Sequence[Resolvable],
         time: Time,
         rule: Rule = FINE,
     ) -> None:
-        self._function, self.time, self._rule = function, time, rule
+        self.function, self.time, self._rule = function, time, rule
+        self.measured = np.unique(np.concatenate([np.zeros(0), *(x.measured for x in systems)]))
         poles, winding = self._singularities(systems)
         middle = np.exp(np.mean(np.log(abs(poles)))) if len(poles) else 1.0
-        panels = _bisect(np.array([[0, middle], [middle, np.inf]]), poles, winding, rule)
+        edges = np.unique(
+            [0, *(self.measured[[0, -1]] if len(self.measured) else [middle]), np.inf]
+        )
+        panels = _bisect(np.column_stack([edges[:-1], edges[1:]]), poles, winding, rule)
         self._panels = np.vstack(panels[1:])
-        self.s, self.weights, *self.values = self._sample(self._panels)
+        self._counts, self.s, self.weights, *self.values = self._sample(self._panels)
 
     @property
     def points(self) -> Array:
         return self.time.from_s(self.s)
 
-    def refined(self, *systems: HasPoles) -> Samples:
+    def refined(self, *systems: Resolvable) -> Samples:
         """These samples with more poles resolved; only the panels that split are evaluated."""
         kept, _, new = _bisect(self._panels, *self._singularities(systems), self._rule)
         if not len(new):
             return self
-        finer, nodes = copy.copy(self), np.repeat(kept, self._rule.nodes)
+        finer, nodes = copy.copy(self), np.flatnonzero(np.repeat(kept, self._counts))
+        counts, *added = self._sample(new)
         finer._panels = np.vstack([self._panels[kept], new])
+        finer._counts = np.concatenate([self._counts[kept], counts])
         finer.s, finer.weights, *finer.values = (
-            np.concatenate([old[nodes], added])
-            for old, added in zip((self.s, self.weights, *self.values), self._sample(new))
+            np.concatenate([old.take(nodes, axis=-1), more], axis=-1)
+            for old, more in zip((self.s, self.weights, *self.values), added)
         )
         return finer
 
+    def including(self, omega: Array) -> Samples:
+        """These samples and some of no weight, such as peaks. They cannot be refined further."""
+        if not len(omega):
+            return self
+        more, added = (
+            copy.copy(self),
+            (1j * omega, 0 * omega, *self.function(self.time.from_s(1j * omega))),
+        )
+        more.s, more.weights, *more.values = (
+            np.concatenate(parts, axis=-1)
+            for parts in zip((self.s, self.weights, *self.values), added)
+        )
+        return more
+
     def density(self, values: Array) -> Array:
         """What each node adds to the squared norm."""
-        return self.weights * (values.real**2 + values.imag**2).sum(axis=(1, 2))
+        return self.weights * (values.real**2 + values.imag**2).sum(axis=(0, 1))
 
     def norm(self, values: Array) -> float:
         size = abs(values).max(initial=0)
         return float(size * np.sqrt(self.density(values / size).sum())) if size else 0.0
 
-    def peak(self, function: Callable[[Array], Array], values: Array | None = None) -> float:
-        """The largest singular value of a response along the boundary; `values` at the nodes."""
-        order = np.argsort(self.s.imag)
-        gains = _gains(function(self.points) if values is None else values)[order]
-        omega = self.s.imag[order]
-        omega = np.concatenate([[1e-3 * omega[0]], omega, [1e6 * omega[-1]]])
-        padded = np.pad(gains, 1)
-        tops = np.flatnonzero((gains >= padded[:-2]) & (gains >= padded[2:]))
-        tops = tops[np.argsort(-gains[tops])[:12]]
-        low, high, best = omega[tops], omega[tops + 2], gains.max()
-        for _ in range(7):
-            grid = np.geomspace(low, high, 11, axis=1)
-            found = _gains(function(self.time.from_s(1j * grid.ravel()))).reshape(grid.shape)
-            top, row = found.argmax(axis=1), np.arange(len(grid))
-            low, high = grid[row, np.maximum(top - 1, 0)], grid[row, np.minimum(top + 1, 10)]
-            best = max(best, found.max())
-        return float(best)
-
     def _sample(self, panels: Array) -> list[Array]:
+        """The number of nodes in each panel, and s, the weights and the values at them."""
         x, w = _gauss(self._rule.nodes)
         low, width = panels[:, :1], np.diff(panels)
         tail = np.isinf(width)  # integrated in 1 / ω
-        omega = np.where(tail, low / x, low + width * x).ravel()
-        weights = np.where(tail, low / x**2 * w, width * w).ravel() / np.pi
-        s = 1j * omega
-        weights *= abs(self.time.image_factor(s)) ** 2
-        return [s, weights, *self._function(self.time.from_s(s))]
+        omega = np.where(tail, low / x, low + width * x)
+        weights = np.where(tail, low / x**2 * w, width * w)
+        if len(self.measured):
+            nodes = [self._on_data(*each) for each in zip(panels, omega, weights)]
+            counts = np.array([len(each) for each, _ in nodes])
+            omega, weights = (np.concatenate(part) for part in zip(*nodes))
+        else:
+            counts = np.full(len(panels), self._rule.nodes)
+        s = 1j * omega.ravel()
+        weights = weights.ravel() / np.pi * abs(self.time.image_factor(s)) ** 2
+        return [counts, s, weights, *self.function(self.time.from_s(s))]
 
-    def _singularities(self, systems: Sequence[HasPoles]) -> tuple[Array, Array]:
+    def _on_data(self, panel: Array, omega: Array, weights: Array) -> tuple[Array, Array]:
+        """A panel's measured frequencies, with its Gauss nodes if those are few: a midpoint rule."""
+        first, last = np.searchsorted(self.measured[:-1], panel)
+        inside = self.measured[first : last + (panel[1] == self.measured[-1])]
+        if not len(inside):
+            return omega, weights
+        omega = np.union1d(inside, omega) if len(inside) < 2 * len(omega) else inside
+        return omega, np.diff(np.concatenate([panel[:1], (omega[1:] + omega[:-1]) / 2, panel[1:]]))
+
+    def _singularities(self, systems: Sequence[Resolvable]) -> tuple[Array, Array]:
         """Upper poles as frequency + j distance, and those whose phase must be followed too."""
         folded = [np.zeros(0, complex)]
         for sys in systems:
@@ -124,13 +152,32 @@ class Samples:
             s = s[(s.imag >= 0) & (s != 0)]
             folded.append(s.imag + 1j * np.maximum(abs(s.real), 100 * EPS * abs(s)))
         winding = [poles for poles, sys in zip(folded[1:], systems) if not sys.modal]
-        return np.concatenate(folded), np.concatenate([folded[0], *winding])
+        return np.sort(np.concatenate(folded)), np.concatenate([folded[0], *winding])
 
 
-def _gains(values: Array) -> Array:
-    if 1 in values.shape[1:]:
-        return np.hypot.reduce(abs(values).reshape(len(values), -1), axis=1)
-    return np.linalg.norm(values, 2, axis=(1, 2))
+class Table(Samples):
+    """Data that are known at their own frequencies alone. The norm is their root mean square."""
+
+    def __init__(self, s: Array, values: Sequence[Array], time: Time) -> None:
+        self.s, self.values, self.time, self.measured = s, list(values), time, np.unique(s.imag)
+        self.weights = np.full(len(s), 1 / len(s))
+
+    def refined(self, *systems: Resolvable) -> Samples:
+        return self
+
+    def including(self, omega: Array) -> Samples:
+        return self
+
+
+def grid(systems: Sequence[Resolvable], time: Time, rule: Rule = COARSE) -> Samples:
+    """Nodes alone."""
+    return Samples(lambda _: [], systems, time, rule)
+
+
+def off_the_boundary(poles: Array, time: Time) -> Poles:
+    """Poles that may be undamped, moved so that no node comes within rounding of them."""
+    s = time.to_s(poles)
+    return Poles(time.from_s(-np.maximum(abs(s.real), 1e-7 * abs(s)) + 1j * s.imag))
 
 
 @cache
@@ -157,10 +204,18 @@ def _too_wide(panels: Array, poles: Array, winding: Array, rule: Rule) -> Array:
     low, high = panels.T
     tail = np.isinf(high)
     high = np.where(tail, 2 * low, high)
-    reach = (abs(poles - low[:, None]) + abs(poles - high[:, None])).min(axis=1, initial=np.inf)
-    wide = reach < (rule.ellipse + 1 / rule.ellipse) / 2 * (high - low)
+    # The ellipse has its foci at the panel's ends; its axes are these multiples of the width.
+    along, across = ((rule.ellipse + sign / rule.ellipse) / 4 * (high - low) for sign in (1, -1))
+    middle = (low + high) / 2
+    first, last = (np.searchsorted(poles.real, middle + sign * along) for sign in (-1, 1))
+    panel = np.repeat(np.arange(len(panels)), last - first)
+    near = poles[np.arange(len(panel)) - np.repeat(np.cumsum(last - first) - last, last - first)]
+    inside = ((near.real - middle[panel]) / along[panel]) ** 2 + (
+        near.imag / across[panel]
+    ) ** 2 < 1
+    wide = np.bincount(panel[inside], minlength=len(panels)) > 0
     wide[tail] = low[tail] < 2 * abs(poles).max(initial=0)
     if len(winding):  # a delay of many steps has distant poles, but its phase turns quickly
-        turning = (2 * winding.imag / abs(winding - (low + high)[:, None] / 2) ** 2).sum(axis=1)
+        turning = (2 * winding.imag / abs(winding - middle[:, None]) ** 2).sum(axis=1)
         wide |= turning * (high - low) > np.where(tail, 0.25, 0.6) * rule.nodes
     return wide

@@ -11,14 +11,14 @@ from .._support.base import Array
 from .._systems.dense import Dense
 from .laurent import COINCIDENT, Singularity, principal_parts
 
-Response = Callable[[Array], Array]
+Function = Callable[[Array], Array]
 
 
 class SharedPole(Exception):
     """A pole is repeated or shared, against a formula's assumption."""
 
 
-def inner_product_terms(G: Response, H: Dense, W: Dense, multiplicity: int) -> Array:
+def inner_product_terms(G: Function, H: Dense, W: Dense, multiplicity: int) -> Array:
     """The residues of G(-s) W(-s) W(s) H(s) at the poles of H."""
 
     def rest(s: Array) -> Array:
@@ -35,7 +35,7 @@ def inner_product_terms(G: Response, H: Dense, W: Dense, multiplicity: int) -> A
     return _with_conjugates(poles, terms)
 
 
-def weight_terms(G: Response, H: Response, poles_of_H: Array, W: Dense) -> Array:
+def weight_terms(G: Function, H: Function, poles_of_H: Array, W: Dense) -> Array:
     """The residues of G(-s) W(-s) W(s) H(s) at the poles of W."""
     parts = _parts(W, 1, poles_of_H)
     poles = np.array([part.pole for part in parts], complex)

@@ -2,44 +2,44 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
-import numpy as np
+import control as ct
 
-from .._analysis.measure import Measure
-from .._pipeline.delivery import hand_back
 from .._pipeline.options import checked_goal, checked_methods, checked_options
-from .._pipeline.pipeline import SOLVERS, Pipeline
-from .._problem.problem import pose
+from .._pipeline.pipeline import SOLVERS
+from .._pipeline.table import tabulate
+from .._problem.plants import SURROGATE_VERDICT
+from .._problem.pose import pose
 from .._problem.weighting import Weighting
-from .._results.comparison import Comparison, Row
-from .._results.info import SURROGATE_VERDICT
+from .._results.comparison import Comparison
 from .._support.messages import warn
 from .._support.progress import Progress
-from .._support.threads import blas_threads
 from .._systems.convert import System, reduced_name
-from .._systems.dense import Dense
-from .._systems.workers import Workers
 
 
 def compare(
-    sys: System,
+    sys: System | ct.FrequencyResponseData,
     orders: int | Iterable[int] | None = None,
     weight: Any = None,
     *,
     methods: str | Iterable[str] = ("auto", "wirka", "fwbt", "irka", "balred"),
     output_weight: Any = None,
     band: tuple[float, float] | None = None,
-    plant: System | None = None,
+    plant: Any = None,
     sign: int = -1,
     preserve: Literal["stability", "performance"] = "stability",
+    delay: Any = None,
+    lft: Any = None,
     rtol: float | None = None,
+    p: int | float | str | None = None,
+    fit_feedthrough: bool = False,
     match_dc: bool = False,
+    max_peak: float | None = None,
+    max_rejection_loss: float | None = None,
     max_pole: float | None = None,
-    nu: int | None = None,
+    nu: int | Literal["best"] | None = None,
     tol: float | None = None,
     maxiter: int | None = None,
     progress: bool | None = None,
@@ -56,11 +56,13 @@ def compare(
         As in `wreduce`.
     methods : str or sequence of str, default all
         Those of `wreduce`, and 'balred': python-control's own, applied to the stable part.
-    output_weight, band, plant, sign, preserve
+    output_weight, band, plant, sign, preserve, delay, lft
         As in `wreduce`.
     rtol : float, optional
         Instead of `orders`: a row per method, at the smallest order that it needs.
-    match_dc, max_pole, nu, tol, maxiter, progress, workers, name
+    p, fit_feedthrough, match_dc, max_peak, max_rejection_loss, max_pole
+        As in `wreduce`.
+    nu, tol, maxiter, progress, workers, name
         As in `wreduce`. Each goes to the methods that use it.
 
     Returns
@@ -76,51 +78,16 @@ def compare(
     (True, False)
     """
     methods, goal = checked_methods(methods, SOLVERS), checked_goal(orders, rtol)
-    weighting = Weighting(weight, output_weight, band, plant, sign, preserve)
+    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay, lft)
     name, wanted = reduced_name(sys, name), sorted(set(goal.orders))
     with Progress(progress, len(methods) * (len(wanted) or 1)) as bar:
         options = checked_options(
-            methods, {"max_pole": max_pole, "nu": nu, "tol": tol, "maxiter": maxiter},
-            match_dc=match_dc, workers=Workers(workers), progress=bar,
+            methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
+            max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_pole=max_pole, nu=nu,
+            tol=tol, maxiter=maxiter, workers=workers,
         )  # fmt: skip
-        problem = pose(sys, weighting, goal.accuracy, options.workers, bar)
-        plain, rows = Measure.unweighted(problem.stable, problem.time), []
-        with blas_threads():
-            size = plain.hinf(Dense.gain(problem.stable.D, problem.time)) or 1.0
-        for method in methods:
-            start = partial(Pipeline, problem, method, options, sys, name)
-            for row in _rows(method, start, wanted, goal.rtol, lambda m: plain.hinf(m) / size):
-                rows.append(row)
-                bar(f"{method} at order {row.order}", finished=1)
-    if problem.loop is not None and not problem.loop_exact:
+        problem = pose(sys, weighting, goal, options.workers, bar)
+        table = tabulate(problem, methods, goal, options, sys, name)
+    if any(plant.surrogate for plant in problem.plants):
         warn(SURROGATE_VERDICT)
-    rows.sort(key=lambda row: row.order or 0)
-    return Comparison(getattr(sys, "name", "the model"), tuple(rows), problem.exact)
-
-
-def _rows(
-    method: str,
-    start: Callable[[], Pipeline],
-    orders: list[int],
-    rtol: float | None,
-    unweighted: Callable[[Dense], float],
-) -> Iterator[Row]:
-    pipeline = None
-    wanted: list[int | None] = [*orders] or [None]
-    for order in wanted:
-        began = time.perf_counter()
-        try:
-            pipeline = pipeline or start()
-            result = pipeline.within(rtol or 0) if order is None else pipeline.at(order)
-        except (ValueError, ArithmeticError) as error:
-            yield Row(method, order, note=str(error))
-            continue
-        seconds, info = time.perf_counter() - began, result.info
-        with blas_threads():
-            plain = unweighted(info._part) if info.stable else np.inf
-        note = "; ".join(flaw.label for flaw in result.flaws)
-        yield Row(
-            method, info.order if order is None else order, info.h2_error, info.hinf_error, plain,
-            info.loop.stable if info.loop else None, seconds, note, info,
-            partial(hand_back, result, pipeline),
-        )  # fmt: skip
+    return table

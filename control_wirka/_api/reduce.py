@@ -5,35 +5,41 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
+import control as ct
 import numpy as np
 
 from .._pipeline.delivery import hand_back
 from .._pipeline.options import checked_goal, checked_methods, checked_options
 from .._pipeline.pipeline import METHODS, Pipeline
-from .._problem.problem import pose
+from .._problem.plants import SURROGATE_VERDICT
+from .._problem.pose import pose
 from .._problem.weighting import Weighting
-from .._results.info import SURROGATE_VERDICT
 from .._support.messages import warn
 from .._support.progress import Progress
 from .._systems.convert import System, reduced_name
-from .._systems.workers import Workers
 
 
 def wreduce(
-    sys: System,
+    sys: System | ct.FrequencyResponseData,
     orders: int | Iterable[int] | None = None,
     weight: Any = None,
     *,
     output_weight: Any = None,
     band: tuple[float, float] | None = None,
-    plant: System | None = None,
+    plant: Any = None,
     sign: int = -1,
     preserve: Literal["stability", "performance"] = "stability",
+    delay: Any = None,
+    lft: Any = None,
     method: Literal["auto", "wirka", "fwbt", "irka"] = "auto",
     rtol: float | None = None,
+    p: int | float | str | None = None,
+    fit_feedthrough: bool = False,
     match_dc: bool = False,
+    max_peak: float | None = None,
+    max_rejection_loss: float | None = None,
     max_pole: float | None = None,
-    nu: int | None = None,
+    nu: int | Literal["best"] | None = None,
     tol: float | None = None,
     maxiter: int | None = None,
     progress: bool | None = None,
@@ -43,42 +49,61 @@ def wreduce(
 ) -> Any:
     """Reduce a model under a frequency weight, or a controller inside its loop.
 
-    Finds Gr of the given order that makes the H2 norm of V (G - Gr) W small. Unstable and
-    boundary poles and the feedthrough are kept.
+    Finds Gr of the given order that makes the norm of V (G - Gr) W small. Unstable and boundary
+    poles and the feedthrough are kept. A controller also keeps its loop's peaks and rejection.
 
     Parameters
     ----------
-    sys : StateSpace, TransferFunction or SparseSystem
-        The model G, in continuous or discrete time.
+    sys : StateSpace, TransferFunction, SparseSystem or FrequencyResponseData
+        The model G, in continuous or discrete time. Data get a stable fit.
     orders : int or sequence of int, optional
         The number of states, kept poles included. A sequence gives a list and shares the work.
     weight : system, scalar or matrix, optional
-        W, on the inputs. A SISO weight applies to every channel.
+        W, on the inputs. A SISO weight applies to every channel. For data it may be data too.
     output_weight : system, scalar or matrix, optional
         V, on the outputs.
     band : (low, high), optional
         Instead of `weight`: a Butterworth band-pass with these edges in rad/s (rad/sample
         if dt is True). An edge of 0, infinity or beyond Nyquist is left out.
-    plant : system, optional
-        Reduce `sys` as the controller in ``control.feedback(plant, sys, sign)``. The loop
-        gives the weight, and other weights go outside it.
+    plant : system, FrequencyResponseData, or a list of them, optional
+        Reduce `sys` as the controller in ``control.feedback(plant, sys, sign)``, for every
+        plant in a list. The loop gives the weight, and other weights go outside it.
     sign : -1 or 1, default -1
         The sign of the feedback.
     preserve : {'stability', 'performance'}, default 'stability'
         W = (I - sign P G)⁻¹ P; or V = (I - sign P G)⁻¹ P and W = (I - sign P G)⁻¹.
+    delay : float or sequence of float, optional
+        Exact dead time at the inputs that the controller drives, in seconds (samples if dt is
+        True): one for all, or one for each.
+    lft : system, or a list of them, optional
+        Instead of `plant` and the weights: a generalised plant. 'auto' minimises the norm of
+        ``lft.lft(Gr)``, with u = +K y as `control.hinfsyn` has it.
     method : {'auto', 'wirka', 'fwbt', 'irka'}, default 'auto'
-        The weighted H2 optimum, which also keeps the loop stable; W-IRKA; weighted balanced
-        truncation; or IRKA, which ignores the weights.
+        The smallest error within the bounds; W-IRKA; weighted balanced truncation; or IRKA,
+        which ignores the weights.
     rtol : float, optional
-        Instead of `orders`: the smallest order whose relative weighted error is at most this
-        and whose loop is stable.
+        Instead of `orders`: the smallest order whose relative weighted error is at most this,
+        and whose loop is stable and within the bounds. With `lft`: the allowed growth of the
+        closed-loop norm.
+    p : 2 or 'inf', optional
+        The norm that 'auto' minimises: by default 2, and 'inf' with `lft`.
+    fit_feedthrough : bool, default False
+        For 'auto': let D move too.
     match_dc : bool, default False
         Keep the DC gain exactly. With 'fwbt' this changes the feedthrough.
+    max_peak : float, optional
+        How many times each of the loop's four peaks may grow: by default 1.25 with `plant`. For a
+        model, how many times its peak gain may. ``np.inf`` lifts it, and the two defaults below.
+        'auto' holds to the bounds, and other methods warn beyond them.
+    max_rejection_loss : float, optional
+        How many times the response to a load disturbance may grow at any one frequency: by
+        default 2 with `plant`.
     max_pole : float, optional
-        For 'auto' in continuous time: a bound on the poles' magnitude, in rad/s.
-    nu : int, optional
+        For 'auto' in continuous time: a bound on the poles' magnitude, in rad/s. For a
+        controller it is by default 3 times that of its fastest pole.
+    nu : int or 'best', optional
         For 'wirka': how many fixed shifts come from G. By default, those before the steepest
-        drop in its residues.
+        drop in its residues; 'best' tries each value.
     tol : float, optional
         Stop at this relative change of the shifts (default 1e-6), or for 'auto' at this
         relative gradient (default 1e-7).
@@ -96,7 +121,7 @@ def wreduce(
     Returns
     -------
     reduced : StateSpace or TransferFunction, or a list of them
-        Of the type of `sys`; a SparseSystem gives a StateSpace.
+        Of the type of `sys`; a SparseSystem or data give a StateSpace.
     info : ReductionInfo, or a list of them
         Only with `full_output`.
 
@@ -104,7 +129,10 @@ def wreduce(
     -----
     ReductionWarning
         If an iteration did not converge, the result is unstable or loses the loop, or it
-        has fewer states than asked.
+        has fewer states than asked. Also if a measured plant needs more frequencies.
+    MarginWarning
+        If a stable loop has a peak ratio above 2 or a rejection loss above 4, or is beyond a
+        bound that was given.
 
     Examples
     --------
@@ -114,25 +142,26 @@ def wreduce(
     6
     >>> P, K = cw.examples.four_disk()
     >>> Kr, info = K.wreduce(3, plant=P, full_output=True)
-    >>> info.loop.stable
-    True
+    >>> info.loop.stable, info.loop.peak_ratio <= 1.25
+    (True, True)
     """
     methods, goal = checked_methods([method], METHODS), checked_goal(orders, rtol)
-    weighting = Weighting(weight, output_weight, band, plant, sign, preserve)
+    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay, lft)
     name, wanted = reduced_name(sys, name), sorted(set(goal.orders))
     with Progress(progress, len(wanted) or None) as bar:
         options = checked_options(
-            methods, {"max_pole": max_pole, "nu": nu, "tol": tol, "maxiter": maxiter},
-            match_dc=match_dc, workers=Workers(workers), progress=bar,
+            methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
+            max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_pole=max_pole, nu=nu,
+            tol=tol, maxiter=maxiter, workers=workers,
         )  # fmt: skip
-        problem = pose(sys, weighting, goal.accuracy, options.workers, bar)
+        problem = pose(sys, weighting, goal, options.workers, bar)
         pipeline = Pipeline(problem, method, options, sys, name)
         for order in wanted:  # upwards, so that an order too low is refused before any work
             pipeline.at(order)
             bar(f"order {order}", finished=1)
         results = [pipeline.within(goal.rtol)] if goal.rtol else list(map(pipeline.at, goal.orders))
         models = [hand_back(result, pipeline) for result in results]
-    if problem.loop is not None and not problem.loop_exact:
+    if any(plant.surrogate for plant in problem.plants):
         warn(SURROGATE_VERDICT)
     infos = [result.info for result in results]
     if not np.iterable(orders):

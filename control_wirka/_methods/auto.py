@@ -1,154 +1,274 @@
-"""The default method: descend until the paper's optimality conditions hold, and keep the loop."""
+"""The default method: what it minimises, under which bounds, from which starts.
+
+It minimises the weighted error, or with a generalised plant the closed loop's own norm. In order
+of precedence it holds to the user's `max_pole` and `match_dc`, stable loops, the default bound on
+the poles, the peaks, and the rejection.
+"""
 
 from __future__ import annotations
 
-import contextlib
-from bisect import bisect_left
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from .._optimiser.least_squares import Target
-from .._optimiser.search import Minimum, Search
-from .._optimiser.sections import Sections
-from .._optimiser.tuning import LoopKeeper
+from .._analysis.gramians import weighted_balance
+from .._analysis.weights import Weight
+from .._optimiser.objective import Objective
+from .._optimiser.terms import ClosedLoopNorm, LoopDistance, Margins, PeakGain, WeightedError
+from .._optimiser.tuning import Tuned, Tuner
+from .._problem.candidate import Bounds, Candidate
 from .._problem.problem import Problem
+from .._support.base import MAX_ORDER
 from .._support.threads import blas_threads
-from .._systems.dense import Dense
 from .base import Method, Options, Outcome
-from .wirka import Wirka
+from .starts import Starts
 
-_TOL, _MAXITER = 1e-7, 300
-_NU_VALUES = 6  # other runs of W-IRKA that seed the search for a stable loop
+DEFAULT_BOUNDS = Bounds(max_peak=1.25, max_rejection_loss=2.0)
+_POLE_GROWTH = 3.0  # the default max_pole, over the full controller's fastest pole
+_ENOUGH_STARTS = 2  # that keep the loop; with fewer, others are looked for
+_STEPS_DOWN = 3  # orders above the one asked for, from which a design is tuned down
 
 
-class Optimal(Method):
+class Auto(Method):
     def __init__(self, problem: Problem, options: Options) -> None:
         super().__init__(problem, options)
-        plain = Options(match_dc=options.match_dc, progress=options.progress)
-        self._wirka = Wirka(problem, plain, on_surrogate=True)
-        self._optima: dict[int, Minimum] = {}
         self._outcomes: dict[int, Outcome] = {}
+        self._optima: dict[int, Outcome] = {}
+        self._tuned_above: dict[int, Candidate] = {}
+
+    # What is minimised, and under which bounds.
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.options.bounds(self.problem, DEFAULT_BOUNDS)
 
     @cached_property
-    def _search(self) -> Search:
-        _ = self.problem.balanced  # the large dense work, before the threads are limited
-        return Search(Target(self.problem, self.options.match_dc), self.options)
+    def _fastest(self) -> float:
+        problem, options = self.problem, self.options
+        if (
+            options.max_pole
+            or not problem.loops
+            or problem.time.discrete
+            or options.max_peak == np.inf
+        ):
+            return options.max_pole or np.inf
+        return _POLE_GROWTH * float(
+            abs(np.append(problem.stable.poles, problem.kept.poles)).max(initial=0)
+        )
 
-    @cached_property
-    def _keeper(self) -> LoopKeeper:
-        return LoopKeeper(self._search, self._stabilising)
+    def _objective(self, bounds: Bounds) -> Objective:
+        problem, p, loops = self.problem, self.options.p, range(len(self.problem.loops))
+        measures = [problem.measure] if p == 2 and problem.is_one_measure else problem.measures
+        terms = (
+            [ClosedLoopNorm(k, p) for k in loops]
+            if problem.lft
+            else [WeightedError(each, p) for each in measures]
+        )
+        limits = (
+            [Margins(k, bounds) for k in loops]
+            if loops
+            else [PeakGain(bounds.max_peak * problem.peak_gain)]
+            if bounds != Bounds()
+            else []
+        )
+        return Objective(terms, p, limits if bounds != Bounds() else [])
+
+    def _reduce(self, order: int) -> Outcome:
+        max_peak, max_loss = bounds = self.bounds
+        best = self._minimised(order, Bounds(max_peak), [])
+        if not best.candidate.keeps_loops:
+            best = self._rescued(order, best)
+        if not best.candidate.keeps_loops or bounds.hold_for(best.candidate):
+            return best
+        if not Bounds(max_peak).hold_for(best.candidate):
+            return replace(
+                best,
+                reason=f"max_peak={max_peak:g} gave way: this is the smallest peak ratio found",
+            )
+        special = self._starts.keeping_modes(order) + self._again(best, order)
+        rejecting = self._minimised(order, bounds, special)
+        if bounds.hold_for(rejecting.candidate):
+            return rejecting
+        return replace(best, reason=f"{best.reason}; max_rejection_loss={max_loss:g} gave way")
+
+    def _minimised(self, order: int, bounds: Bounds, special: list[Tuned]) -> Outcome:
+        objective, optimum = self._objective(bounds), self._optimum(order)
+        least_squares = (
+            order and objective.p == 2 and self.problem.is_one_measure and not self.problem.lft
+        )
+        if (
+            least_squares
+            and objective.admits(optimum.candidate)
+            and objective.excess(optimum.candidate) == 1
+        ):
+            return optimum
+        starts = special + self._usual_starts(order)
+        if self.problem.lft:
+            starts += self._from_above(order, objective, _STEPS_DOWN)
+        reason = "a local minimum" + " within the bounds" * bool(objective.bounds)
+        found = [
+            self._outcome(run, reason)
+            for run in self._tuner.minimise(objective, self._admitted(objective, starts, order))
+        ]
+        return min(
+            [*found, optimum, *self._starts.rivals(order)],
+            key=lambda each: objective.rank(each.candidate),
+        )
+
+    def _rescued(self, order: int, lost: Outcome) -> Outcome:
+        """A controller that keeps the loops, where the minimum does not."""
+        if (
+            self.bounds.max_peak == np.inf
+            and not self.problem.lft
+            and (matched := self._matched(order))
+        ):
+            return matched
+        if self._fastest < (self.options.max_pole or np.inf):
+            faster = self._without_pole_bound.reduce(order)
+            if faster.candidate.keeps_loops:
+                return replace(
+                    faster,
+                    reason=f"{faster.reason}; the default max_pole gave way to keep the loop",
+                )
+        lower = next(filter(None, map(self._stabilising, range(order - 1, -1, -1))), None)
+        return (
+            replace(lower, shortfall="no larger one was found that keeps the loop")
+            if lower
+            else lost
+        )
+
+    def _matched(self, order: int) -> Outcome | None:
+        """The closest closed loop, among those with no more error than a rival that keeps it."""
+        reason = (
+            "the smallest weighted error loses the loop, so the closed loop was matched instead"
+        )
+        starts, p = self._admitted(self._distance, self._usual_starts(order), order), self.options.p
+        rivals = [
+            o
+            for o in (self._optimum(order), *self._starts.rivals(order))
+            if o.candidate.keeps_loops
+        ]
+        rival = min(rivals, key=lambda each: each.candidate.error(p), default=None)
+        limit = rival.candidate.error(p) if rival else np.inf
+        runs = self._tuner.minimise(self._distance, starts)
+        return next(
+            (self._outcome(run, reason) for run in runs if run.candidate.error(p) <= limit), rival
+        )
+
+    # From which starts.
+
+    def _usual_starts(self, order: int) -> list[Tuned]:
+        """With the answer of the nearest lower order in a sweep, so that more states are never worse."""
+        below = max((r for r in self._outcomes if r < order), default=None)
+        previous = [] if below is None else self._again(self._outcomes[below], order)
+        return self._starts.usual(order) + previous + self._starts.from_below(order)
+
+    def _admitted(self, objective: Objective, starts: list[Tuned], order: int) -> list[Tuned]:
+        """The starts that keep the loops, if they must, and if those are few, others that do."""
+        admitted = [start for start in starts if objective.admits(start.candidate)]
+        if len(admitted) >= min(len(starts), _ENOUGH_STARTS):
+            return admitted
+        lost = [start for start in starts if start not in admitted][:_ENOUGH_STARTS]
+        admitted += filter(None, (self._tuner.stabilised(start, self._distance) for start in lost))
+        admitted += (start for start in self._starts.cautious(order) if start.candidate.keeps_loops)
+        if not admitted and order and (lower := self._stabilising(order - 1)):
+            return self._again(lower, order)
+        return admitted
+
+    def _from_above(self, order: int, objective: Objective, steps: int) -> list[Tuned]:
+        """Truncations of the controller that was tuned at the order above, or of the full one."""
+        problem, starts = self.problem, self._starts
+        if order + 1 not in self._tuned_above and steps and not problem.is_enough(order):
+            above = starts.usual(order + 1)[:2] + self._from_above(order + 1, objective, steps - 1)
+            runs = self._tuner.minimise(
+                objective, [each for each in above if objective.admits(each.candidate)]
+            )
+            if runs:
+                self._tuned_above[order + 1] = runs[0].candidate
+        found = starts.truncations(problem.plain_balanced, order)
+        if parent := self._tuned_above.get(order + 1):
+            for balanced in (
+                problem.balance(parent.part),
+                weighted_balance(parent.part, *[Weight(problem.time)] * 2),
+            ):
+                found += starts.like(balanced.truncated(order), order, parent.kept)
+        return found
+
+    def _again(self, outcome: Outcome, order: int) -> list[Tuned]:
+        return self._starts.like(outcome.candidate.part, order, outcome.candidate.kept)
+
+    def _stabilising(self, order: int) -> Outcome | None:
+        """This method's answer at a lower order, if it keeps the loops."""
+        if order < self.problem.least_states(self.options.match_dc):
+            return None
+        outcome = self.exact_or_empty(order) or self.reduce(order)
+        return outcome if outcome.candidate.keeps_loops else None
+
+    # The method's interface.
+
+    def exact_or_empty(self, order: int) -> Outcome | None:
+        known = super().exact_or_empty(order)
+        if known is None or not self.problem.stable.order:
+            return known
+        if not order and (
+            self.options.fit_feedthrough or self.problem.lft and self.problem.kept.order
+        ):
+            return None
+        return known if np.all(abs(known.candidate.part.poles) <= self._fastest) else None
 
     def reduce(self, order: int) -> Outcome:
+        if (minimal := self.problem.minimal_within(order)) is not None:  # its poles are too fast
+            order = minimal.order
         if order not in self._outcomes:
-            _ = self._search
+            _ = self.problem.balanced  # the large dense work, before the threads are limited
             with blas_threads():
                 self._outcomes[order] = self._reduce(order)
         return self._outcomes[order]
 
     def first_order_within(self, error: float) -> int:
-        search, balanced = self._search, self.problem.balanced
+        problem = self.problem
+        if self.options.p != 2:
+            return next(r for r in range(MAX_ORDER + 1) if (problem.lower_bound(r) or 0) <= error)
+        _ = problem.balanced
         with blas_threads():
-            orders = range(1, balanced.sys.order + 1)
-            enough = next(
-                (r for r in orders if self.problem.error(balanced.truncated(r)) <= error), 1
-            )
-            # Polishing gains little, so an order whose search misses the target by half is too low.
-            return 1 + bisect_left(
-                orders[: enough - 1], True, key=lambda r: search.minima(r)[0].cost <= 1.5 * error**2
-            )
+            return self._starts.search.first_order_within(error) if problem.is_one_measure else 0
 
-    def _reduce(self, order: int) -> Outcome:
-        problem, rivals = self.problem, self._rivals(order)
-        candidates = [self._outcome(self._optimum(order, rivals)), *filter(self._allowed, rivals)]
-        errors = {outcome: problem.error(outcome.model) for outcome in candidates}
-        # A rival wins only by more than rounding: the optimum is the one that meets the conditions.
-        best = min(candidates, key=lambda o: errors[o] * (1 if o is candidates[0] else 1 + 1e-7))
-        if problem.loop is None or self._keeps_loop(best):
-            return best
-
-        stable_rivals = list(filter(self._keeps_loop, candidates[1:]))
-        limit = min((errors[rival] for rival in stable_rivals), default=np.inf)
-        found = self._keeper.candidates(order, self._seeds(order, rivals))
-        within = (o for o in found if limit == np.inf or problem.error(o.model) <= limit)
-        kept = next(within, None) or min(stable_rivals, key=errors.__getitem__, default=None)
-        if kept:
-            return kept
-        lower = next(filter(None, map(self._stabilising, range(order - 1, -1, -1))), None)
-        return (
-            replace(lower, shortfall="no larger one was found that keeps the loop")
-            if lower
-            else best
-        )
-
-    def _rivals(self, order: int) -> list[Outcome]:
-        """W-IRKA and FWBT, which the result must not be worse than."""
-        rivals = []
-        with contextlib.suppress(np.linalg.LinAlgError):
-            rivals.append(Outcome(self._wirka.reduce(order).model, "no descent improved on W-IRKA"))
-        if not self.options.match_dc:  # singular perturbation would change the feedthrough
-            model = self.problem.balanced.truncated(order)
-            rivals.append(Outcome(model, "no descent improved on balanced truncation"))
-        return rivals
-
-    def _allowed(self, rival: Outcome) -> bool:
-        limit = self.options.max_pole
-        return limit is None or bool(np.all(abs(rival.model.poles) <= limit))
-
-    def _optimum(self, order: int, rivals: list[Outcome]) -> Minimum:
-        search = self._search
-        found = [search.minima(order)[0]]
-        if len(rivals) > (not self.options.match_dc):
-            found.append(search.descend(search.start(rivals[0].model)))
-        below = [minimum for r, minimum in self._optima.items() if r < order]
-        previous = min(below, key=lambda minimum: minimum.cost, default=None)
-        if previous and previous.cost < min(minimum.cost for minimum in found):
-            found.append(search.descend(search.padded(previous.sections, order)))
-        rough = min(found, key=lambda minimum: minimum.cost)
-        tol, steps = self.options.tol or _TOL, self.options.maxiter or _MAXITER
-        self._optima[order] = search.descend(rough.sections, tol, steps, fine=True)
+    def _optimum(self, order: int) -> Outcome:
+        if order not in self._optima:
+            self._optima[order] = self._starts.optimum(order)
         return self._optima[order]
 
-    def _outcome(self, minimum: Minimum) -> Outcome:
-        if minimum.stalled:
-            reason = "the relative error no longer falls by tol"
-        elif not minimum.converged:
-            reason = f"the error still fell after maxiter={len(minimum.history) - 1} iterations"
-        elif not minimum.bounded:
-            reason = "the optimality conditions hold"
-        else:
-            reason = "optimal with a bound on the poles active"
-        if self.options.match_dc:
-            reason += ", under match_dc"
+    def _outcome(self, run: Tuned, reason: str) -> Outcome:
+        steps = len(run.history)
+        if steps == self.options.maxiter:
+            return Outcome(
+                run.candidate,
+                f"the error still fell after maxiter={steps} iterations",
+                False,
+                steps,
+                history=run.history,
+            )
         return Outcome(
-            self._search.target.model(minimum.sections),
-            reason,
-            minimum.converged or minimum.stalled,
-            len(minimum.history) - 1,
-            history=tuple(np.sqrt(minimum.history)),
+            run.candidate,
+            reason + ", under match_dc" * self.options.match_dc,
+            True,
+            steps,
+            history=run.history,
         )
 
-    def _keeps_loop(self, outcome: Outcome) -> bool:
-        return self.problem.loop_with(outcome.model).stable
+    @cached_property
+    def _starts(self) -> Starts:
+        return Starts(self.problem, self.options, self._fastest)
 
-    def _stabilising(self, order: int) -> Outcome | None:
-        """This method's answer at a lower order, if it keeps the loop."""
-        if order < self.problem.least_states(self.options.match_dc):
-            return None
-        nothing = Outcome(
-            Dense.gain(self.problem.stable.D, self.problem.time), "no state is needed"
-        )
-        outcome = self.reduce(order) if order else nothing
-        return outcome if self._keeps_loop(outcome) else None
+    @cached_property
+    def _tuner(self) -> Tuner:
+        return Tuner(self._starts.realise, self.options.progress, self.options.maxiter)
 
-    def _seeds(self, order: int, rivals: list[Outcome]) -> list[Sections]:
-        search = self._search
-        seeds = [self._optima[order].sections, *(m.sections for m in search.minima(order)[1:])]
-        models = [rival.model for rival in rivals]
-        for nu in np.unique(np.linspace(0, order, _NU_VALUES).round()):
-            with contextlib.suppress(np.linalg.LinAlgError):
-                models.append(self._wirka.reduce(order, int(nu)).model)
-        return seeds + [
-            search.padded(search.start(model), order) for model in models if model.order
-        ]
+    @cached_property
+    def _distance(self) -> Objective:
+        return Objective([LoopDistance(k) for k in range(len(self.problem.loops))], 2)
+
+    @cached_property
+    def _without_pole_bound(self) -> Auto:
+        return Auto(self.problem, replace(self.options, max_pole=np.inf))

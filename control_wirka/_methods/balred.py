@@ -25,4 +25,4 @@ class Balred(Method):
         with filtered("ignore"):  # a lowered order shows in the result
             full = ct.ss(sys.A, sys.B, sys.C, sys.D, 0, remove_useless_states=False)
             reduced = ct.balred(full, order)
-        return Outcome(Dense(reduced.A, reduced.B, reduced.C, sys.D, sys.time), "balred")
+        return self.outcome(Dense(reduced.A, reduced.B, reduced.C, sys.D, sys.time), "balred")

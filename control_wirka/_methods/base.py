@@ -3,35 +3,50 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
+from .._problem.candidate import Bounds, Candidate
 from .._problem.problem import Problem
 from .._support.base import Array
 from .._support.progress import Progress
 from .._systems.dense import Dense
 from .._systems.workers import Workers
 
-_DC_TOLERANCE = 1e-10
-
 
 @dataclass(frozen=True)
 class Options:
+    """The checked keywords. None leaves a choice to its default."""
+
+    p: float = 2
+    fit_feedthrough: bool = False
     match_dc: bool = False
+    max_peak: float | None = None
+    max_rejection_loss: float | None = None
     max_pole: float | None = None
-    nu: int | None = None
+    nu: int | Literal["best"] | None = None
     tol: float | None = None
     maxiter: int | None = None
     workers: Workers = field(default_factory=Workers)
     progress: Progress = field(default_factory=Progress)
+
+    def bounds(self, problem: Problem, defaults: Bounds) -> Bounds:
+        """Those that were given, and in a loop these defaults for the others."""
+        if not problem.loops or problem.lft or self.max_peak == np.inf:
+            defaults = Bounds()
+        return Bounds(
+            self.max_peak or defaults.max_peak,
+            self.max_rejection_loss or defaults.max_rejection_loss,
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """An approximation to the stable part, and how it came about."""
 
-    model: Dense
+    candidate: Candidate
     reason: str
     converged: bool = True
     iterations: int = 0
@@ -51,32 +66,28 @@ class Method(ABC):
 
     @abstractmethod
     def reduce(self, order: int) -> Outcome:
-        """A model with this many states, at least 1 and below the minimal order."""
+        """A model with this many stable states, where `exact_or_empty` gives none."""
+
+    @property
+    def bounds(self) -> Bounds:
+        """Those that the order for `rtol` must meet."""
+        return self.options.bounds(self.problem, Bounds())
+
+    def exact_or_empty(self, order: int) -> Outcome | None:
+        """The answer, if it leaves this method nothing to do."""
+        if (minimal := self.problem.minimal_within(order)) is not None:
+            return self.outcome(minimal, "the model is minimal at this order")
+        return (
+            None
+            if order
+            else self.outcome(
+                Dense.gain(self.problem.stable.D, self.problem.time), "no stable state is left"
+            )
+        )
+
+    def outcome(self, part: Dense, reason: str, **shown: Any) -> Outcome:
+        return Outcome(Candidate.of(self.problem, part), reason, **shown)
 
     def first_order_within(self, error: float) -> int:
         """An order below which no model of this method is that accurate."""
         return 0
-
-
-def dc_gain(sys: Dense) -> Array:
-    return sys(0)[0].real
-
-
-def with_dc_gain(model: Dense, gain: Array) -> Dense:
-    """The model with the least change of B and C that gives it this DC gain.
-
-    Raises LinAlgError if no small change does.
-    """
-    model, p, m = model.decomposed, *gain.shape
-    resolvent = np.linalg.inv(-model.A)
-    for _ in range(20):  # Newton's method; the gain is bilinear
-        states, outputs = resolvent @ model.B, model.C @ resolvent
-        gap = gain - model.C @ states
-        if abs(gap).max() <= _DC_TOLERANCE**1.5 * (abs(model.C) @ abs(states)).max():
-            return model
-        jacobian = np.hstack([np.kron(np.eye(p), states.T), np.kron(outputs, np.eye(m))])
-        dC, dB = np.split(np.linalg.lstsq(jacobian, gap.ravel(), rcond=1e-13)[0], [model.C.size])
-        model = replace(model, B=model.B + dB.reshape(-1, m), C=model.C + dC.reshape(p, -1))
-    if abs(gap).max() > _DC_TOLERANCE * (abs(model.C) @ abs(states)).max():
-        raise np.linalg.LinAlgError("the DC gain is out of reach")
-    return model

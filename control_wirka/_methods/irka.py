@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from .iteration import Iterate, Iteration, Run
 
 
 class Irka(Iteration):
+    @cached_property
     def measure(self) -> Measure:
-        return Measure.unweighted(self.problem.stable, self.problem.time)
+        return self.problem.measure.without_weights()
 
     def reduce(self, order: int) -> Outcome:
         return self.run(order, self.modes, lambda modes: Run(self._iterates(order, modes)))

@@ -18,10 +18,11 @@ from .._krylov.dominant import Mode, ranked_modes
 from .._problem.problem import Problem
 from .._support.base import Array
 from .._support.threads import blas_threads
+from .._systems.dc_gain import with_dc_gain
 from .._systems.dense import Dense
 from .._systems.pencil import Pencil
 from .._systems.stability import is_stable
-from .base import Method, Options, Outcome, dc_gain, with_dc_gain
+from .base import Method, Options, Outcome
 
 _TOL, _MAXITER = 1e-6, 100
 _MUCH_WORSE = 1.2  # the error from the dominant poles, beside that from another start
@@ -56,6 +57,7 @@ class Iteration(Method):
         large = None if on_surrogate or problem.kept.order else problem.large
         self.pencil: Pencil = large or problem.stable.form
 
+    @property
     @abstractmethod
     def measure(self) -> Measure:
         """The norm in which iterates are compared."""
@@ -74,7 +76,7 @@ class Iteration(Method):
         radius = np.median(abs(time.to_s(sys.poles)))
         angles = np.pi * (np.arange(order // 2 + 1) + 0.5) / (order // 2 + 1)
         poles = time.from_s(-radius * (0.3 + 1j * np.tan(angles / 2)).conj())
-        U, _, Vh = np.linalg.svd(sys(time.from_s(radius * 0.3))[0].real)
+        U, _, Vh = np.linalg.svd(sys(time.from_s(radius * 0.3))[:, :, 0].real)
         yield [Mode(pole, 1.0, U[:, 0], Vh[0]) for pole in poles]
 
     def bases(self, right: Sequence[Shift], left: Sequence[Shift]) -> tuple[Array, Array]:
@@ -120,7 +122,7 @@ class Iteration(Method):
         """Left shifts at zero frequency, in the directions of the DC gain, under match_dc."""
         if not self.options.match_dc:
             return []
-        U = np.linalg.svd(dc_gain(self.problem.stable), full_matrices=False)[0]
+        U = np.linalg.svd(self.problem.dc_gain, full_matrices=False)[0]
         return [Shift(0j, direction) for direction in U.T[:order]]
 
     def run(self, order: int, dominant: list[Mode], start: Callable[[list[Mode]], Run]) -> Outcome:
@@ -137,8 +139,10 @@ class Iteration(Method):
                 return found[0]
         if not found:
             raise np.linalg.LinAlgError("the projection is singular from every start")
-        measure = self.measure()
-        errors = [measure.h2(o.model) if is_stable(o.model) else np.inf for o in found]
+        measure = self.measure
+        errors = [
+            measure.h2(o.candidate.part) if is_stable(o.candidate.part) else np.inf for o in found
+        ]
         return next(o for o, error in zip(found, errors) if error <= _MUCH_WORSE * min(errors))
 
     def _settle(self, iterates: Iterator[Iterate], nu: int | None) -> Outcome:
@@ -167,12 +171,12 @@ class Iteration(Method):
             np.array([shift.point for shift in best.shifts]) + best.model.time.origin,
         )
         if self.options.match_dc:
-            model = with_dc_gain(model, dc_gain(self.problem.stable))
-        return Outcome(
+            model = with_dc_gain(model, self.problem.dc_gain)
+        return self.outcome(
             model,
             "the shifts settled" if converged else reason,
-            converged,
-            len(seen),
+            converged=converged,
+            iterations=len(seen),
             shifts=np.sort_complex(np.concatenate([points, points[points.imag != 0].conj()])),
             history=tuple(history),
             nu=nu,
@@ -185,7 +189,7 @@ class Iteration(Method):
         return float(max(distance.min(axis=0).max(), distance.min(axis=1).max()))
 
     def _best(self, seen: list[Iterate]) -> Iterate:
-        measure, time = self.measure(), self.problem.time
+        measure, time = self.measure, self.problem.time
         stable = [it for it in seen if time.margin(it.mirrored.poles).min() > 0]
         stable.sort(key=lambda it: measure.coarse.norm(measure.error(measure.coarse, it.model)))
         finalists = [it for it in stable[:_FINALISTS] if is_stable(it.model)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from functools import cached_property, partial
 
@@ -11,9 +12,11 @@ from .._analysis.laurent import SCATTERED, singularities
 from .._analysis.measure import Measure
 from .._krylov.basis import Shift, project
 from .._krylov.dominant import Mode, dominant_pole_search, ranked_modes
+from .._problem.problem import Problem
 from .._support.base import Array
+from .._support.stacks import by_node
 from .._systems.large import Large
-from .base import Outcome
+from .base import Options, Outcome
 from .iteration import Iterate, Iteration, Run, states
 
 # The search for a large model's dominant poles may factor this many states in all, within
@@ -23,17 +26,52 @@ _SAME_POLE = 1e-3
 
 
 class Wirka(Iteration):
+    def __init__(self, problem: Problem, options: Options, on_surrogate: bool = False) -> None:
+        if not (problem.left.rational and problem.right.rational):
+            raise ValueError(
+                "method='wirka' takes its shifts from the poles of one rational weight, which a "
+                "delay, a measured plant or a list of plants does not give. Use 'auto' or 'fwbt'."
+            )
+        super().__init__(problem, options, on_surrogate)
+
+    @property
     def measure(self) -> Measure:
         return self.problem.measure
 
-    def reduce(self, order: int, nu: int | None = None) -> Outcome:
+    def reduce(self, order: int) -> Outcome:
+        nu = self.options.nu
+        if nu != "best":
+            return self.at(order, nu)
+        best = min(self._on_surrogate.sweep(order), key=_merit)
+        return best if self._on_surrogate is self else self.at(order, best.nu)
+
+    def at(self, order: int, nu: int | None) -> Outcome:
+        """With this ν, or by the paper's rule."""
         return self.run(order, self._dominant(order), partial(self._start, order, nu))
+
+    def sweep(self, order: int) -> list[Outcome]:
+        """A run for each value of ν that gives other shifts."""
+        found, values = [], {self._feasible(order, nu) for nu in range(order + 1)}
+        for nu in sorted(values):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                found.append(self.at(order, nu))
+        if not found:
+            raise np.linalg.LinAlgError("the projection is singular for every ν")
+        return found
+
+    @cached_property
+    def _on_surrogate(self) -> Wirka:
+        return Wirka(self.problem, self.options, True) if isinstance(self.pencil, Large) else self
+
+    def _feasible(self, order: int, nu: int) -> int:
+        """The model supplies the poles that the weight lacks."""
+        places = order - len(self.dc_shifts(order))
+        return max(min(nu, places), places - sum(map(states, self._weight_modes)))
 
     def _start(self, order: int, nu: int | None, dominant: list[Mode]) -> Run:
         at_dc = self.dc_shifts(order)
         places = order - len(at_dc)
-        nu = next(k for k in (nu, self.options.nu, _nu(dominant, order)) if k is not None)
-        nu = max(min(nu, places), places - sum(map(states, self._weight_modes)))
+        nu = self._feasible(order, _nu(dominant, order) if nu is None else nu)
         modes = self.fill(dominant, nu) + self.fill(self._weight_modes, places - nu)
         right, left = self.shifts(modes)
         right += self.shifts(self.fill(dominant, len(at_dc)))[0]
@@ -70,12 +108,18 @@ class Wirka(Iteration):
         for weight, on_output in ((self.problem.right, False), (self.problem.left, True)):
             found = ranked_modes(singularities(weight, weight.poles, time, SCATTERED), time)
             responses = sys(time.from_s(-time.to_s([mode.pole for mode in found])))
-            for mode, G in zip(found, responses):
+            for mode, G in zip(found, by_node(responses)):
                 G, direction = (G.T, mode.input) if on_output else (G, mode.output)
                 near, far = _directions(G if mode.pole.imag else G.real, direction.conj())
                 output, input = (near, far) if on_output else (far, near)
                 modes.append(Mode(mode.pole, mode.size / found[0].size, output, input))
         return sorted(modes, key=lambda mode: -mode.size)
+
+
+def _merit(outcome: Outcome) -> tuple[bool, bool, float]:
+    """Stable models first, then those that keep the loop, by their error."""
+    error = outcome.candidate.h2_error
+    return error == np.inf, not outcome.candidate.keeps_loops, error
 
 
 def _nu(modes: list[Mode], order: int) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -17,20 +18,22 @@ _DAMPINGS = np.geomspace(1e-9, 1, 100)
 class Quadratic(NamedTuple):
     """cost + 2 gradientᵀx + xᵀ hessian x, for the step directions @ x."""
 
-    gradient: Array
-    hessian: Array
-    directions: Array
-    bounded: bool
+    gradient: Array  # (direction,)
+    hessian: Array  # (direction, direction)
+    directions: Array  # (coefficient, direction)
+    bounded: bool  # whether a direction is left out because a pole is at the edge of its range
 
 
 P = TypeVar("P", bound="Point")
 
 
 class Point(Protocol):
-    """A squared error, its rounding error, and its quadratic model."""
+    """A cost and its quadratic model. Gains count relative to `scale`, and not below `noise`."""
 
     cost: float
 
+    @property
+    def scale(self) -> float: ...
     @property
     def noise(self) -> float: ...
     def quadratic(self) -> Quadratic: ...
@@ -38,41 +41,51 @@ class Point(Protocol):
         """The point after a step, or None if the step is not allowed."""
 
 
+@dataclass
 class Descent(Generic[P]):
-    """Descend until the predicted relative gain in the squared error is below tol².
+    """The points that a descent went through, from its start, and how it ended."""
+
+    path: list[P]
+    radius: float
+    converged: bool = False
+    bounded: bool = False
+
+    @property
+    def end(self) -> P:
+        return self.path[-1]
+
+
+def descend(
+    start: P, tol: float, steps: int, radius: float = 1.0, leap: bool = False
+) -> Descent[P]:
+    """Descend until the predicted relative gain is below tol².
 
     In a narrow, curved valley only tiny steps go downhill. With `leap`, steps may be far longer,
     and one that disappoints is brought back to the valley's floor before it is judged.
     """
-
-    def __init__(
-        self, start: P, tol: float, steps: int, radius: float = 1.0, leap: bool = False
-    ) -> None:
-        self.end, self.costs, self.converged, self.bounded = start, [start.cost], False, False
-        point, longest = start, _MAX_LEAP if leap else _MAX_RADIUS
-        while not self.converged and point.cost and len(self.costs) <= steps:
-            gradient, hessian, directions, self.bounded = point.quadratic()
-            curvature, axes = np.linalg.eigh(hessian)
-            slope = axes.T @ gradient
-            while True:
-                x = _step(slope, curvature, radius)
-                predicted, length = -(2 * slope + curvature * x) @ x, float(np.linalg.norm(x))
-                least = max(tol**2 * point.cost * min(1, radius), point.noise)
-                self.converged = not predicted > least or radius < _MIN_RADIUS
-                trial = point.moved(directions @ (axes @ x))
-                good = point.cost - _GOOD * predicted
-                if leap and trial and not self.converged and trial.cost > good:
-                    trial = Descent(trial, tol, _CORRECTIONS, min(1.0, length / 3)).end
-                gain = point.cost - trial.cost if trial else -np.inf
-                if not gain > predicted / 4:
-                    radius = length / 3
-                elif gain > _GOOD * predicted:
-                    radius = min(max(radius, 2.5 * length), longest)
-                if trial and gain > -point.noise * self.converged:
-                    self.end = point = trial
-                    self.costs.append(point.cost)
-                if gain > 0 or self.converged:
-                    break
+    run, point, longest = Descent([start], radius), start, _MAX_LEAP if leap else _MAX_RADIUS
+    while not run.converged and point.scale and len(run.path) <= steps:
+        gradient, hessian, directions, run.bounded = point.quadratic()
+        curvature, axes = np.linalg.eigh(hessian)
+        slope = axes.T @ gradient
+        while True:
+            x = _step(slope, curvature, run.radius)
+            predicted, length = -(2 * slope + curvature * x) @ x, float(np.linalg.norm(x))
+            least = max(tol**2 * point.scale * min(1, run.radius), point.noise)
+            run.converged = not predicted > least or run.radius < _MIN_RADIUS
+            trial = point.moved(directions @ (axes @ x))
+            if leap and trial and not run.converged and trial.cost > point.cost - _GOOD * predicted:
+                trial = descend(trial, tol, _CORRECTIONS, min(1.0, length / 3)).end
+            gain = point.cost - trial.cost if trial else -np.inf
+            if not gain > predicted / 4:
+                run.radius = length / 3
+            elif gain > _GOOD * predicted:
+                run.radius = min(max(run.radius, 2.5 * length), longest)
+            if trial and gain > -point.noise * run.converged:
+                run.path.append(point := trial)
+            if gain > 0 or run.converged:
+                break
+    return run
 
 
 def _step(slope: Array, curvature: Array, radius: float) -> Array:

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from .._support.base import Array
-from .least_squares import Target
-from .projection import Fit
-from .sections import Bounds, Modes, Sections
+from .least_squares import Nodes
+from .projection import Projection
+from .sections import Modes, PoleRange, Sections
 
 _PER_DECADE = 4  # broad candidates
 _MOST_BROAD, _MOST_RESONANT = 24, 800
@@ -20,9 +20,8 @@ _BROAD_ANGLE = np.exp(1j * np.radians(110))
 class Growth:
     """Candidate poles: the model's own resonances, and broad ones across its frequencies."""
 
-    def __init__(self, target: Target) -> None:
-        self._nodes = target.base
-        poles = target.time.to_s(target.problem.stable.poles)
+    def __init__(self, nodes: Nodes, poles: Array) -> None:
+        self._nodes = nodes
         resonant = np.unique(poles[poles.imag > abs(poles.real)])
         resonant = resonant[:: len(resonant) // _MOST_RESONANT + 1]
         low, high = abs(poles).min() / 2, 2 * abs(poles).max()
@@ -34,13 +33,15 @@ class Growth:
     @cached_property
     def _atoms(self) -> tuple[Array, Array]:
         """Each candidate's response at the nodes, and its energy under the weights."""
-        s, _, left, right, _ = self._nodes
-        atoms = 1 / (s - self._poles[:, None])
+        left, right = self._nodes.left, self._nodes.right
+        atoms = 1 / (self._nodes.s - self._poles[:, None])
         gain = np.sum(abs(right) ** 2, axis=(0, 1))
         gain = gain if left is None else gain * np.sum(abs(left) ** 2, axis=(0, 1))
         return atoms, (atoms.real**2 + atoms.imag**2) @ gain
 
-    def best(self, fit: Fit | None, states: int, count: int, bounds: Bounds) -> list[Modes]:
+    def best(
+        self, fit: Projection | None, states: int, count: int, pole_range: PoleRange
+    ) -> list[Modes]:
         """The `count` most promising real poles (one state) or pairs (two), far apart.
 
         `fit` is on the base nodes; None is the model of order 0.
@@ -58,7 +59,7 @@ class Growth:
         modes = Modes(self._poles[chosen], np.zeros((len(chosen), len(Z))), inputs)
         score = score[chosen]
         if fit and states == 2:
-            score = fit.gains(Sections.from_modes(modes, bounds))
+            score = fit.gains(Sections.from_modes(modes, pole_range))
 
         picked: list[int] = []
         for k in np.argsort(-score):

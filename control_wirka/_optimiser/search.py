@@ -1,21 +1,24 @@
-"""Search past poor local minima, order by order."""
+"""Search past poor local minima of the weighted H2 error, order by order."""
 
 from __future__ import annotations
 
+from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from .._methods.base import Options
-from .._support.base import Array
+from .._problem.problem import Problem
+from .._support.base import MAX_ORDER, Array
 from .._systems.dense import Dense
 from .._systems.stability import is_stable
-from .descent import Descent
+from .descent import descend
 from .growth import Growth
-from .least_squares import Target
-from .projection import Fit
-from .sections import Bounds, Modes, Sections
+from .least_squares import LeastSquares
+from .parametrisation import Frame, Parameters
+from .projection import Projection
+from .sections import Modes, PoleRange, Sections
 
 # A band-pass weight lets poles drift to the axis and to infinity. They stay within this
 # factor of the slowest and fastest poles of the model, the weights and the starts.
@@ -33,8 +36,8 @@ _STEPS_PER_ORDER, _STEPS_PER_EXCHANGE = 60, 8
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    sections: Sections
-    history: list[float]  # squared errors, from the start to the end
+    parameters: Parameters
+    history: list[float]  # costs, from the start to the end
     converged: bool
     stalled: bool  # the relative error has all but stopped falling
     bounded: bool
@@ -43,24 +46,34 @@ class Minimum:
     def cost(self) -> float:
         return self.history[-1]
 
+    @property
+    def sections(self) -> Sections:
+        assert self.parameters.stable is not None
+        return self.parameters.stable
+
 
 class Search:
-    """The best sections found for each order, whichever orders are asked for."""
+    """The best sections found for each order, with no pole beyond `fastest`."""
 
-    def __init__(self, target: Target, options: Options) -> None:
-        self.target, self._options, self._growth = target, options, Growth(target)
-        problem = target.problem
+    def __init__(
+        self, problem: Problem, frame: Frame, fastest: float, tick: Callable[[str], None]
+    ) -> None:
+        self.problem, self.frame, self._fastest, self._tick = problem, frame, fastest, tick
+        self.squares = LeastSquares(problem.measure, frame)
+        self._growth = Growth(self.squares.base, problem.time.to_s(problem.stable.poles))
         poles = np.concatenate([problem.stable.poles, problem.left.poles, problem.right.poles])
-        self.bounds = self._widened(Bounds(np.inf, 0), problem.time.to_s(poles))
+        self.pole_range = self._widened(PoleRange(np.inf, 0), problem.time.to_s(poles))
         self._found: dict[int, list[Minimum]] = {}
-        work = np.cumsum([self.step_work(r) for r in range(1, problem.stable.order + 1)])
+        work = np.cumsum(
+            [self.step_work(r) for r in range(1, min(problem.stable.order, MAX_ORDER) + 1)]
+        )
         self._ladder = max(2, int(np.sum(_STEPS_PER_ORDER * work <= _LADDER_WORK)))
 
     def step_work(self, order: int) -> float:
         """Roughly the operations in one Newton step; an array operation counts as 300."""
-        p, m, nodes = self.target.base.values.shape
+        p, m, nodes = self.squares.base.values.shape
         columns = order * (1 + (m > 1) * m)
-        linear = order * (1 if self.target.base.left is None else p)
+        linear = order * (1 if self.squares.base.left is None else p)
         return 2e7 + 2 * p * m * nodes * (columns + linear) * (300 + columns + 2 * linear)
 
     def minima(self, order: int) -> list[Minimum]:
@@ -68,22 +81,38 @@ class Search:
         lower = range(1, order) if order <= self._ladder else []
         for r in (*lower, order):
             if r not in self._found:
-                self._options.progress(f"searching order {r}")
+                self._tick(f"searching order {r}")
                 self._found[r] = self._search(r)
         return self._found[order]
 
+    def first_order_within(self, error: float) -> int:
+        """An order below which no model is found with this weighted H2 error."""
+
+        def enough(order: int) -> bool:  # polishing gains little, so missing by half is too much
+            near = self.problem.is_enough(order)
+            return near or self.minima(order)[0].cost <= 1.5 * (error / self.squares.unit) ** 2
+
+        low, high = 0, 1
+        while high < MAX_ORDER and not enough(high):
+            low, high = high, high + 1 if high < self._ladder else high + high // 2
+        return bisect_left(range(high), True, low + 1, key=enough)
+
     def start(self, model: Dense) -> Sections:
-        modes = self.target.modes(model)
-        bounds = self._widened(self.bounds, modes.poles) if is_stable(model) else self.bounds
-        return Sections.from_modes(modes, bounds)
+        """A model as sections. A pole that is too fast is slowed, and keeps its DC gain."""
+        poles, outputs, inputs = self.frame.modes(model)
+        pole_range = self._widened(self.pole_range, poles) if is_stable(model) else self.pole_range
+        slowed = pole_range.fast / np.maximum(abs(poles), pole_range.fast)
+        return Sections.from_modes(
+            Modes(poles * slowed, outputs * slowed[:, None], inputs), pole_range
+        )
 
     def grown(self, sections: Sections | None, states: int, count: int = 1) -> list[Sections]:
-        """The sections with a real pole or a pair added, in each of the best places."""
-        fit = Fit(self.target.base, sections) if sections else None
-        bounds = sections.bounds if sections else self.bounds
+        """The sections with an idle real pole or pair added, in each of the best places."""
+        fit = Projection(self.frame, self.squares.base, sections) if sections else None
+        pole_range = sections.pole_range if sections else self.pole_range
         return [
-            Sections.from_modes(sections.modes.joined(new) if sections else new, bounds)
-            for new in self._growth.best(fit, states, count, bounds)
+            Sections.from_modes(sections.modes.joined(new) if sections else new, pole_range)
+            for new in self._growth.best(fit, states, count, pole_range)
         ]
 
     def padded(self, sections: Sections | None, order: int) -> Sections:
@@ -93,39 +122,54 @@ class Search:
         assert sections is not None
         return sections
 
-    def descend(
+    def fitted(self, sections: Sections) -> Projection:
+        """With the best output vectors for their poles and inputs."""
+        return Projection(self.frame, self.squares.nodes(sections), sections)
+
+    def beside(self, fixed: Modes, order: int) -> Modes:
+        """The best modes of this order for what the fixed ones leave of the model."""
+        if not order:
+            return fixed.select(np.zeros(0, int))
+        given = Sections.from_modes(fixed, self.pole_range)
+        sections = self.minima(order)[0].sections
+        for _ in range(2):
+            nodes = self.squares.nodes(sections).without(given)
+            sections = descend(
+                Projection(self.frame, nodes, sections), _ROUGH_TOL, _ROUND
+            ).end.sections
+        return sections.modes
+
+    def minimise(
         self,
         sections: Sections,
         tol: float = _ROUGH_TOL,
         steps: int = _ROUGH_STEPS,
         fine: bool = False,
     ) -> Minimum:
-        nodes = partial(self.target.nodes, fine=fine)
-        fit, leap = Fit(nodes(sections), sections), False
-        history, least = [fit.cost], tol * self.target.problem.measure.norm
+        nodes = partial(self.squares.nodes, fine=fine)
+        fit, leap = Projection(self.frame, nodes(sections), sections), False
+        history, least = [fit.cost], tol * self.squares.norm
         while True:
-            descent = Descent(fit, tol, min(_ROUND, steps + 1 - len(history)), leap=leap)
-            history += descent.costs[1:]
+            descent = descend(fit, tol, min(_ROUND, steps + 1 - len(history)), leap=leap)
+            history += [point.cost for point in descent.path[1:]]
             # A pole may have slipped between the nodes, or up to a pole of another section.
-            sections = descent.end.sections
-            if np.sum(sections.modes.poles.imag == 0) > 2:
-                sections = Sections.from_modes(sections.modes, sections.bounds)
+            sections = descent.end.sections.regrouped()
             leap = fine and len(history) > _ROUND  # and then the nodes must follow every step
-            fit = Fit(nodes if leap else nodes(sections), sections)
+            fit = Projection(self.frame, nodes(sections), sections, nodes if leap else None)
             honest = abs(fit.cost - history[-1]) <= max(tol * fit.cost, 100 * fit.noise)
             history[-1], converged = fit.cost, descent.converged and honest
             errors = np.sqrt(history[-_STALL:])
             stalled = len(history) > _STALL and not converged and errors[0] - errors[-1] < least
-            if converged or stalled or len(history) > steps or len(descent.costs) == 1:
-                return Minimum(fit.sections, history, converged, stalled, descent.bounded)
+            if converged or stalled or len(history) > steps or len(descent.path) == 1:
+                return Minimum(fit.parameters, history, converged, stalled, descent.bounded)
 
     def _search(self, order: int) -> list[Minimum]:
-        balanced = self.target.problem.balanced
+        balanced = self.problem.balanced
         truncated = self.start(balanced.truncated(order)) if balanced.sys.order else None
-        found = [self.descend(self.padded(truncated, order))]
+        found = [self.minimise(self.padded(truncated, order))]
         for states in (1, 2)[: order * (order <= self._ladder)]:
             lower = self._found[order - states][0].sections if order > states else None
-            found += map(self.descend, self.grown(lower, states, count=states))
+            found += map(self.minimise, self.grown(lower, states, count=states))
             found.sort(key=lambda minimum: minimum.cost)
             # Smooth models have few minima: while all starts agree, two of them are enough.
             if order > 4 and all(map(_agree, (found, *(self._found[order - k] for k in (1, 2))))):
@@ -134,8 +178,8 @@ class Search:
         exchanges = _EXCHANGE_WORK // (_STEPS_PER_EXCHANGE * self.step_work(order))
         trials = self._exchanges(found[0].sections)
         while trials and (exchanges := exchanges - 1) >= 0:
-            self._options.progress(f"exchanging poles at order {order}")
-            found.append(self.descend(trials.pop(0)))
+            self._tick(f"exchanging poles at order {order}")
+            found.append(self.minimise(trials.pop(0)))
             if found[-1].cost < _BETTER * found[0].cost:
                 trials = self._exchanges(found[-1].sections)
             found.sort(key=lambda minimum: minimum.cost)
@@ -145,19 +189,19 @@ class Search:
         """Add a promising pair, then drop the older pair that has become least useful."""
         if sections.order < 3:
             return []
-        fit, trials = Fit(self.target.base, sections), []
-        for new in self._growth.best(fit, 2, 2, sections.bounds):
+        fit, trials = Projection(self.frame, self.squares.base, sections), []
+        for new in self._growth.best(fit, 2, 2, sections.pole_range):
             larger = _with_pair(sections, new)
-            rises = Fit(self.target.nodes(larger), larger).usefulness()[1 : larger.pairs]
+            rises = self.fitted(larger).usefulness()[1:]
             trials.append(_without(larger, 1 + int(np.argmin(rises))))
         return trials
 
-    def _widened(self, bounds: Bounds, poles: Array) -> Bounds:
-        slow = min(bounds.slow, abs(poles.real).min() / _LEEWAY) or bounds.slow
-        fast = max(bounds.fast, abs(poles).max() * _LEEWAY)
-        if self._options.max_pole is not None:
-            fast = self._options.max_pole * (1 - 1e-7)  # rounding must not cross the bound
-        return Bounds(min(slow, fast / _LEEWAY), fast)
+    def _widened(self, known: PoleRange, poles: Array) -> PoleRange:
+        slow = min(known.slow, abs(poles.real).min() / _LEEWAY) or known.slow
+        fast = max(known.fast, abs(poles).max() * _LEEWAY)
+        if self._fastest < np.inf:
+            fast = self._fastest * (1 - 1e-7)  # rounding must not cross the bound
+        return PoleRange(min(slow, fast / _LEEWAY), fast)
 
 
 def _agree(found: list[Minimum]) -> bool:
@@ -165,7 +209,7 @@ def _agree(found: list[Minimum]) -> bool:
 
 
 def _with_pair(sections: Sections, pair: Modes) -> Sections:
-    new = Sections.from_modes(pair, sections.bounds)
+    new = Sections.from_modes(pair, sections.pole_range)
     a, b, B, C = (np.concatenate([getattr(new, name), getattr(sections, name)]) for name in "abBC")
     return replace(sections, a=a, b=b, B=B, C=C)
 

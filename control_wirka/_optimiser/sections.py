@@ -6,7 +6,8 @@ Every such model is stable, and a complex pair can turn into two real poles. Sec
 
 which is Σ cᵢ bⱼᵀ fᵢ₊ⱼ with f = (1, s, -a s - b) / (s² + a s + b). Its residues have rank one.
 In a model of odd order the last section is c₀ b₀ᵀ / (s + b). The parameters of a section are
-log a, log b and, with several inputs, b₀ and b₁.
+log a, log b and, with several inputs, b₀ and b₁; its output vectors c₀ and c₁ enter linearly.
+docs/derivations.md derives what follows.
 """
 
 from __future__ import annotations
@@ -19,13 +20,14 @@ import numpy as np
 import scipy.linalg as la
 
 from .._support.base import Array
+from .._support.stacks import identity
 
 _DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
 _AT_BOUND = 1e-9
 _LONGEST_STEP = 50.0  # in log a or log b; a longer one could overflow
 
 
-class Bounds(NamedTuple):
+class PoleRange(NamedTuple):
     """Poles keep the distance `slow` from the axis, and their magnitude below `fast`."""
 
     slow: float
@@ -43,9 +45,13 @@ class Bounds(NamedTuple):
 class Modes(NamedTuple):
     """Real and upper poles; the residues are the outer products of `outputs` and `inputs`."""
 
-    poles: Array
-    outputs: Array
-    inputs: Array
+    poles: Array  # (mode,)
+    outputs: Array  # (mode, output)
+    inputs: Array  # (mode, input)
+
+    @property
+    def order(self) -> int:
+        return len(self.poles) + int(np.count_nonzero(self.poles.imag))
 
     def select(self, chosen: Array) -> Modes:
         return Modes(*(part[chosen] for part in self))
@@ -56,18 +62,18 @@ class Modes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sections:
-    a: Array
-    b: Array
+    a: Array  # (section,)
+    b: Array  # (section,)
     B: Array  # (section, 2, input)
     C: Array  # (section, 2, output)
     odd: bool
-    bounds: Bounds
+    pole_range: PoleRange
 
     @classmethod
-    def from_modes(cls, modes: Modes, bounds: Bounds) -> Sections:
+    def from_modes(cls, modes: Modes, pole_range: PoleRange) -> Sections:
         """Group poles into sections, the closest real ones together so that they can merge."""
         poles, outputs, inputs = modes
-        margin = np.clip(abs(poles.real), bounds.slow, bounds.fast)
+        margin = np.clip(abs(poles.real), pole_range.slow, pole_range.fast)
         poles = -margin + 1j * np.where(poles.imag, np.maximum(poles.imag, _DISTINCT * margin), 0)
         inputs = np.where(inputs.any(axis=1, keepdims=True), inputs, 1)
         pivot = np.take_along_axis(inputs, abs(inputs).argmax(axis=1)[:, None], 1)
@@ -88,9 +94,14 @@ class Sections:
 
         B = line(inputs[first], sign * inputs[second].conj(), inputs[single])
         C = line(gap * outputs[first], -gap * sign * outputs[second].conj(), outputs[single])
-        a, b = bounds.clip(-(x + y).real, (x * y).real)
+        a, b = pole_range.clip(-(x + y).real, (x * y).real)
         a, b = np.append(a, np.ones(len(single))), np.append(b, margin[single])
-        return cls(a, b, B, C, bool(len(single)), bounds)
+        return cls(a, b, B, C, bool(len(single)), pole_range)
+
+    def regrouped(self) -> Sections:
+        """The same model, in which real poles that have come close share a section."""
+        real = np.sum(self.modes.poles.imag == 0)
+        return Sections.from_modes(self.modes, self.pole_range) if real > 2 else self
 
     @property
     def pairs(self) -> int:
@@ -136,7 +147,7 @@ class Sections:
         return np.reciprocal(d, out=d)
 
     def states(self, s: Array, reciprocals: Array, vectors: Array) -> Array:
-        """Σⱼ fᵢ₊ⱼ vectors[j], as (section, i, channel, node), from `weighted` vectors."""
+        """Σⱼ fᵢ₊ⱼ vectors[j], as (section, i, channel, node), for `inputs_through` or `outputs_through`."""
         x = np.empty((len(self.a), 2, vectors.shape[2], len(s)), complex)
         np.multiply(vectors[:, 0], reciprocals[:, None], out=x[:, 0])
         if vectors.shape[1] == 1:
@@ -175,6 +186,69 @@ class Sections:
                 )
         return J
 
+    def response(self, s: Array) -> Array:
+        """As (output, input, node)."""
+        states = self.states(s, self.reciprocals(s), self.inputs_through(identity(self.B.shape[2])))
+        return np.tensordot(self.C, states, ((0, 1), (0, 1)))
+
+    def jacobian(self, s: Array) -> Array:
+        """By the parameters and then the output vectors, as (coefficient, output, input, node)."""
+        (_, _, p), right, reciprocals = self.C.shape, identity(self.B.shape[2]), self.reciprocals(s)
+        J = np.zeros((self.count + self.order * p, p, len(right), len(s)), complex)
+        J[: self.count] = self.derivatives(s, reciprocals, None, right).reshape(-1, *J.shape[1:])
+        states = self.states(s, reciprocals, self.inputs_through(right))
+        for output in range(p):
+            J[self.count + output :: p, output] = states.reshape(-1, *J.shape[2:])[: self.order]
+        return J
+
+    def curvature(self, s: Array, reciprocals: Array, Z: Array) -> tuple[Array, Array]:
+        """Second derivatives of Re Σ Z · response, for Z as (output, input, node).
+
+        They are by two parameters, and by a parameter and an output vector: (parameter,
+        parameter) and (parameter, state, output). Sections do not interact, and all of it
+        follows from the moments Re Σ Z sʲ / dˡ of each denominator d.
+        """
+        B, C, K, width, r = self.B, self.C, len(self.a), self.width, reciprocals
+        powers: list[Array] = [Z.reshape(-1, len(s))]
+        for _ in range(4):
+            powers.append(powers[-1] * s)
+        against = np.conj(powers, order="C").reshape(-1, len(s)).view(float).T
+        r2 = r * r
+        M1, M2, M3 = (  # (section, j, output, input)
+            (x.view(float) @ against).reshape(K, 5, *Z.shape[:2]) for x in (r, r2, r2 * r)
+        )
+        a, b = self.a[:, None, None], self.b[:, None, None]
+        hankel, power = np.array([[0, 1], [1, 2]]), np.array([1, 0])  # i + j; of s in ∂d/∂a, ∂d/∂b
+        ab = np.stack([a, b], axis=1)[:, :, None, None]
+        first = -ab * M2[:, power[:, None, None] + hankel]  # (section, θ, i, j, output, input)
+        second = (
+            2
+            * ab[:, :, None]
+            * ab[:, None]
+            * M3[:, (power[:, None] + power)[..., None, None] + hankel]
+        )
+        second[:, [0, 1], [0, 1]] += first
+
+        own, mixed = np.zeros((K, width, width)), np.zeros((K, width, *C.shape[1:]))
+        own[:, :2, :2] = np.einsum("kio,ktuijol,kjl->ktu", C, second, B)
+        mixed[:, :2] = np.einsum("ktijol,kjl->ktio", first, B)
+        if width > 2:
+            own[:, :2, 2:] = np.einsum("kio,ktijol->ktjl", C, first).reshape(K, 2, -1)
+            own[:, 2:, :2] = own[:, :2, 2:].swapaxes(1, 2)
+            plain = np.stack([M1[:, 0], M1[:, 1], -a * M1[:, 1] - b * M1[:, 0]], axis=1)[:, hankel]
+            mixed[:, 2:] = np.einsum("kijol->kjlio", plain).reshape(K, -1, *C.shape[1:])
+        k = np.arange(K)
+        all_own, all_mixed = np.zeros((K, width, K, width)), np.zeros((K, width, *C.shape))
+        all_own[k, :, k], all_mixed[k, :, k] = own, mixed
+        return all_own.reshape(self.count, -1), all_mixed.reshape(self.count, 2 * K, -1)[
+            :, : self.order
+        ]
+
+    @property
+    def count(self) -> int:
+        """Parameters in all."""
+        return len(self.a) * self.width
+
     @property
     def width(self) -> int:
         """Parameters per section."""
@@ -182,14 +256,17 @@ class Sections:
         return 2 if m == 1 else 2 + 2 * m
 
     def moved(self, step: Array) -> Sections:
-        step = step.reshape(len(self.a), self.width)
+        """After a step in the parameters, and in the output vectors if it goes on to them."""
+        C = self.C.copy()
+        C.reshape(-1)[: len(step) - self.count] += step[self.count :]
+        step = step[: self.count].reshape(len(self.a), self.width)
         factors = np.exp(np.minimum(step[:, :2], _LONGEST_STEP))
         a, b = self.a * factors[:, 0], self.b * factors[:, 1]
-        k, bounds = self.pairs, self.bounds
-        a[:k], b[:k] = bounds.clip(a[:k], b[:k])
-        b[k:] = np.clip(b[k:], *bounds)
+        k, pole_range = self.pairs, self.pole_range
+        a[:k], b[:k] = pole_range.clip(a[:k], b[:k])
+        b[k:] = np.clip(b[k:], *pole_range)
         B = self.B + step[:, 2:].reshape(self.B.shape) if self.width > 2 else self.B
-        return replace(self, a=a, b=b, B=B)
+        return replace(self, a=a, b=b, B=B, C=C)
 
     def free_directions(self, gradient: Array, input_scale: Array) -> tuple[Array, bool]:
         """Columns that span the useful steps, each about as long as the model stays linear.
@@ -197,10 +274,10 @@ class Sections:
         Left out are steps through a bound that the gradient presses on (the flag says if there
         is one), and changes of b(s) that c(s) can undo.
         """
-        (slow, fast), a, b = self.bounds, self.a, self.b
+        (slow, fast), a, b = self.pole_range, self.a, self.b
         da, db = -gradient.reshape(len(a), self.width)[:, :2].T
         single = np.arange(len(a)) >= self.pairs
-        top = self.bounds.most_damping(b)
+        top = self.pole_range.most_damping(b)
         on_top = ~single & (a >= top * (1 - _AT_BOUND)) & (da > 0)
         a_held = on_top | ~single & (a <= 2 * slow * (1 + _AT_BOUND)) & (da < 0)
         slide = np.where(on_top, b / np.where(b < slow * fast, slow, fast) / top, 0)

@@ -1,157 +1,196 @@
-"""Two objectives in terms of the closed loop: its distance from the full one, and its stability."""
+"""What can be minimised or bounded: responses E of a model K, which change by dE = L dK R.
+
+A new objective is a new `Term` in this file.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TypeVar
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-import scipy.linalg as la
 
-from .._analysis.loop import close
-from .._analysis.quadrature import COARSE, Poles, Samples
-from .._support.base import EPS, Array
-from .descent import Quadratic
-from .least_squares import Target
-from .projection import output_rows, real_rows
-from .sections import Sections
+from .._analysis.measure import Measure
+from .._analysis.quadrature import Samples, grid
+from .._loops.responses import PEAKS, Closed, Response
+from .._problem.candidate import Bounds, Candidate
+from .._support.base import Array
+from .._support.stacks import gains, square_factor, times, transposed
 
-Kind = TypeVar("Kind", "Distance", "Instability")
-
-
-class Landscape:
-    """The full loop, sampled; the samples hold the plant, the kept part and the closed loop."""
-
-    def __init__(self, target: Target) -> None:
-        problem, loop = target.problem, target.problem.loop
-        assert loop is not None
-        self.target, self.problem, self.sign = target, problem, loop.sign
-        self.samples = Samples(
-            lambda points: (loop.plant(points), problem.kept(points), loop(points)),
-            [loop], problem.time, COARSE,
-        )  # fmt: skip
+_AROUND = np.array([-2, -1, 0, 1, 2]) / 3  # further nodes at a peak, in steps of those beside it
+_NEAR_BOUND = 0.9
 
 
-class _LoopPoint:
-    """Sections as a controller, with all their coefficients free (Gauss-Newton)."""
+class Evaluation(NamedTuple):
+    """A term's responses, and the loop at the same nodes if it must stay stable."""
 
-    cost: float
+    responses: list[Response]
+    closed: Closed | None = None
 
-    def __init__(self, landscape: Landscape, sections: Sections) -> None:
-        self.landscape, self.sections = landscape, sections
-        self.model = landscape.target.model(sections)
-        self.loop = landscape.problem.loop_with(self.model)
 
-    @property
-    def noise(self) -> float:
-        return 1e3 * EPS * self.cost
+class Sampled(NamedTuple):
+    """A term near one candidate: `evaluate` takes the change of its response at the nodes."""
 
-    def _stepped(self, step: Array) -> Sections:
-        sections, count = self.sections, len(self.sections.a) * self.sections.width
-        change = np.pad(step[count:], (0, sections.C.size - len(step[count:])))
-        return replace(
-            sections.moved(step[:count]), C=sections.C + change.reshape(sections.C.shape)
+    samples: Samples
+    evaluate: Callable[[Array], Evaluation]
+
+
+class Term(ABC):
+    """Responses whose H2 norm or peak is wanted small."""
+
+    needs_stable_loops: ClassVar[bool] = True
+
+    @abstractmethod
+    def value(self, candidate: Candidate) -> float:
+        """The true norm."""
+
+    @abstractmethod
+    def sampled(self, candidate: Candidate, sharp: bool) -> Sampled:
+        """On nodes that resolve the candidate, and if `sharp`, that lie on its peaks too."""
+
+
+@dataclass(frozen=True)
+class WeightedError(Term):
+    """V (K - G) W."""
+
+    measure: Measure
+    p: float
+    needs_stable_loops = False
+
+    def value(self, candidate: Candidate) -> float:
+        return (self.measure.h2 if self.p == 2 else self.measure.hinf)(candidate.part)
+
+    def sampled(self, candidate: Candidate, sharp: bool) -> Sampled:
+        samples = self.measure.coarse.refined(candidate.part)
+        if sharp and self.p != 2:
+            samples = _sharpened(samples, self.measure.maxima(samples, candidate.part, 1e-4).omega)
+        left, full, right = samples.values
+        left, right = transposed(square_factor(transposed(left))), square_factor(right)
+        error = candidate.part(samples.points) - full
+        return Sampled(
+            samples, lambda dK: Evaluation([Response(times(left, error + dK, right), left, right)])
         )
 
-    def _jacobian(self, s: Array, left: Array, right: Array) -> Array:
-        """Of left · sections(s) · right by all coefficients; the nodes are the last axis."""
-        sections, reciprocals = self.sections, self.sections.reciprocals(s)
-        J = sections.derivatives(s, reciprocals, left, right)
-        states = sections.states(s, reciprocals, sections.inputs_through(right))
-        return np.vstack(
-            [real_rows(J, len(J) * sections.width), output_rows(states, left, sections.order)]
+
+@dataclass(frozen=True)
+class PeakGain(Term):
+    """A model's own stable part, over its limit."""
+
+    limit: float
+    needs_stable_loops = False
+
+    def value(self, candidate: Candidate) -> float:
+        return candidate.gain_maxima.peak().gain / self.limit
+
+    def sampled(self, candidate: Candidate, sharp: bool) -> Sampled:
+        samples = grid([candidate.part], candidate.part.time)
+        samples = _sharpened(samples, candidate.gain_maxima.omega) if sharp else samples
+        K, one = candidate.stable_part(samples.points), np.ones((1, 1, len(samples.s)))
+        return Sampled(
+            samples, lambda dK: Evaluation([Response(K + dK, one, one).scaled(1 / self.limit)])
         )
 
-    def _sides(self, s: Array, left: Array, right: Array) -> tuple[Array, Array]:
-        """The factors around a change of the controller, as factors around the sections."""
-        target = self.landscape.target
-        right = right * (self.landscape.sign / target.time.image_factor(s))[:, None, None]
-        left, right = target.orient(left), target.orient(right)
-        left, right = (right, left) if target.transposed else (left, right)
-        return left.transpose(1, 2, 0), right.transpose(1, 2, 0)
 
-    def _quadratic(self, J: Array, residual: Array) -> Quadratic:
-        sections, target = self.sections, self.landscape.target
-        gradient, count = J @ residual, len(sections.a) * sections.width
-        free, bounded = sections.free_directions(gradient[:count], target.input_scale)
-        # An output vector may change by the size of its section, or by enough to matter.
-        size = abs(sections.C[:, 0]) / np.sqrt(sections.b)[:, None] + abs(sections.C[:, 1])
-        size = np.stack([size * np.sqrt(sections.b)[:, None], size], axis=1)
-        size = size.ravel()[: len(J) - count]
-        lengths = np.linalg.norm(J[count:], axis=1)
-        reach = np.divide(np.sqrt(self.cost), lengths, out=0 * lengths, where=lengths > 0)
-        free = la.block_diag(free, np.diag(size + reach) / 2)
-        if target.dc is not None:  # only steps that keep the DC gain
-            s, _, left, right = target.dc_node()
-            free = free @ la.null_space(self._jacobian(s, left, right + 0j).T @ free)
-        J = free.T @ J
-        return Quadratic(gradient @ free, J @ J.T, free, bounded)
+@dataclass(frozen=True)
+class Margins(Term):
+    """The four peaks of one loop, and the rows and columns of its S P, over their limits."""
 
+    index: int
+    bounds: Bounds
 
-class Distance(_LoopPoint):
-    """The squared H2 distance between the closed loops; it is infinite at the edge of stability."""
+    def value(self, candidate: Candidate) -> float:
+        return max(self.bounds.excess(candidate.loops[self.index]))
 
-    def __init__(self, landscape: Landscape, sections: Sections) -> None:
-        super().__init__(landscape, sections)
-        self.cost = np.inf
-        if self.loop.stable:
-            self._samples = landscape.samples.refined(Poles(self.loop.poles))
-            plant, kept, full = self._samples.values
-            self._closed = close(plant, kept + self.model(self._samples.points), landscape.sign)
-            self._error = self._closed - full
-            self.cost = float(self._samples.density(self._error).sum())
+    def sampled(self, candidate: Candidate, sharp: bool) -> Sampled:
+        loop, (max_peak, max_loss) = candidate.loops[self.index], self.bounds
+        assert loop.full is not None
+        samples = loop.samples if max_loss == np.inf else loop.rejection_samples
+        limits = max_peak * np.array([peak.gain for peak in loop.full.peaks.values()])
+        if sharp:
+            found = [
+                loop.maxima.omega[loop.maxima.gain > _NEAR_BOUND * limits[loop.maxima.response]]
+            ]
+            if max_loss < np.inf:
+                found.append(
+                    loop.rejection_maxima.omega[loop.rejection_maxima.gain > _NEAR_BOUND * max_loss]
+                )
+            samples = _sharpened(samples, np.concatenate(found))
+        (P, K), full = (samples.values[0], loop.controller(samples.points)), Closed(*samples.values)
+        limit = dict(zip(PEAKS, limits)) if max_peak < np.inf else {}
+        if P[..., 0].size == 1:
+            limit.pop("Si", None)
+        if len(samples.measured):  # between and beyond the data, the full loop may peak higher
+            limit = {
+                name: np.maximum(top, max_peak * gains(getattr(full, name)))
+                for name, top in limit.items()
+            }
+        floor = loop.full.rejection_floor
+        line_limits = max_loss * (full.line_lengths() + floor) - floor if max_loss < np.inf else []
 
-    def moved(self, step: Array) -> Distance | None:
-        return attempt(Distance, self.landscape, self._stepped(step))
+        def evaluate(dK: Array) -> Evaluation:
+            closed = Closed(P, K + dK)
+            peaks = closed.peaks()
+            responses = [peaks[name].scaled(1 / top) for name, top in limit.items() if np.all(top)]
+            responses += [line.scaled(1 / top) for top, line in zip(line_limits, closed.lines())]
+            return Evaluation(responses, closed)
 
-    def quadratic(self) -> Quadratic:
-        s, root = self._samples.s, np.sqrt(self._samples.weights)[:, None, None]
-        J = self._jacobian(s, *self._sides(s, self._closed, self._closed * root))
-        error = self.landscape.target.orient(self._error * root).transpose(1, 2, 0)
-        return self._quadratic(J, real_rows(error, 1)[0])
+        return Sampled(samples, evaluate)
 
 
-class Instability(_LoopPoint):
-    """How far the closed-loop poles are beyond a safe margin, squared; 0 once the loop is stable.
+@dataclass(frozen=True)
+class LoopDistance(Term):
+    """The change of one loop's S P, whose H2 norm is infinite at the edge of stability."""
 
-    Each excess is relative to the pole's size, so slow poles count as much as fast ones.
-    """
+    index: int
 
-    def __init__(self, landscape: Landscape, sections: Sections) -> None:
-        super().__init__(landscape, sections)
-        time, full = landscape.target.time, landscape.problem.loop
-        assert full is not None
-        self._poles, left, right = la.eig(self.loop.closed.A, left=True)
-        closed = self.loop.closed
-        self._outputs = (closed.C @ right / np.sum(left.conj() * right, axis=0)).T
-        self._inputs = left.conj().T @ closed.B
-        # Each pole is asked for a part of the margin that the full loop has near it.
-        self._s, known = time.to_s(self._poles), time.to_s(full.poles)
-        nearest = known[abs(self._s[:, None] - known).argmin(axis=1)]
-        wanted = min(-known.real) / 4
-        self._scale = abs(self._s) + abs(nearest)
-        self._excess = np.maximum(self._s.real + wanted, 0) / self._scale
-        self.cost = 0.0 if self.loop.stable else float(self._excess @ self._excess)
+    def value(self, candidate: Candidate) -> float:
+        loop = candidate.loops[self.index]
+        return loop.samples.norm(loop.closed.SP - Closed(*loop.samples.values).SP)
 
-    def moved(self, step: Array) -> Instability | None:
-        return attempt(Instability, self.landscape, self._stepped(step))
+    def sampled(self, candidate: Candidate, sharp: bool) -> Sampled:
+        loop = candidate.loops[self.index]
+        full = Closed(*loop.samples.values).SP
 
-    def quadratic(self) -> Quadratic:
-        k = np.flatnonzero((self._excess > 0) & (self._poles.imag >= 0))
-        s, time = self._s[k], self.landscape.target.time
-        # A pole moves by sign · bᵀ dK c, with c bᵀ its residue in the closed loop.
-        speed = ((1 - s) ** 2 / 2 if time.discrete else 1) / self._scale[k]
-        left, right = self._inputs[k, None, :], (self._outputs[k] * speed[:, None])[:, :, None]
-        copies = np.sqrt(1 + (s.imag != 0))
-        J = self._jacobian(s, *self._sides(s, left, right))[:, ::2] * copies
-        return self._quadratic(J, self._excess[k] * copies)
+        def evaluate(dK: Array) -> Evaluation:
+            closed = Closed(loop.closed.P, loop.closed.K + dK)
+            return Evaluation([Response(closed.SP - full, -closed.SP, closed.SP)], closed)
+
+        return Sampled(loop.samples, evaluate)
 
 
-def attempt(kind: type[Kind], landscape: Landscape, sections: Sections) -> Kind | None:
-    """The point, or None if it is out of bounds for its objective."""
-    try:
-        with np.errstate(over="raise", divide="raise", invalid="raise"):
-            point = kind(landscape, sections)
-    except (np.linalg.LinAlgError, FloatingPointError):
-        return None
-    return point if np.isfinite(point.cost) else None
+@dataclass(frozen=True)
+class ClosedLoopNorm(Term):
+    """The closed loop of one generalised plant."""
+
+    index: int
+    p: float
+
+    def value(self, candidate: Candidate) -> float:
+        return candidate.loops[self.index].norm(self.p)
+
+    def sampled(self, candidate: Candidate, sharp: bool) -> Sampled:
+        loop = candidate.loops[self.index]
+        general, samples = loop.general, loop.samples
+        assert general is not None
+        if sharp and self.p != 2:
+            samples = _sharpened(samples, loop.norm_maxima.omega)
+        P, K, blocks = (
+            samples.values[0],
+            loop.controller(samples.points),
+            general.sample(samples.points),
+        )
+        return Sampled(
+            samples, lambda dK: Evaluation([general.response(blocks, K + dK)], Closed(P, K + dK))
+        )
+
+
+def _sharpened(samples: Samples, peaks: Array) -> Samples:
+    """With nodes at and around these frequencies, since a peak that is pressed down moves aside."""
+    if len(samples.measured):
+        return samples
+    omega = np.sort(samples.s.imag)
+    k = np.clip(np.searchsorted(omega, peaks), 1, len(omega) - 1)
+    around = peaks[:, None] * (omega[k] / omega[k - 1])[:, None] ** _AROUND
+    return samples.including(around.ravel())

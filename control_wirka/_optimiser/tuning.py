@@ -1,66 +1,201 @@
-"""Find a stabilising controller when the smallest weighted error loses the loop."""
+"""Descend on any objective, from several starts at once.
+
+The norm that stands for a peak is sharpened stage by stage, and each stage drops the worse starts.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+import contextlib
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .._methods.base import Outcome
-from .descent import Descent
-from .search import Search
-from .sections import Sections
-from .terms import Distance, Instability, Landscape, attempt
+from .._problem.candidate import Candidate
+from .descent import descend
+from .objective import Objective, Relaxation
+from .parametrisation import Parameters
 
-_STARTS = 4  # stabilising starts that are descended from
-_TOL, _STEPS = 1e-2, 60
-_WORK = 1e11  # operations for one descent, each of whose steps finds the loop's poles
-_GAINS = 0.5 ** np.array([1, 2, 3, 5, 8, 12, 20, 40])
-_REASON = "the smallest weighted error loses the loop, so the closed loop was matched instead"
+DEBUG = os.environ.get("DEBUG")
 
 
-class LoopKeeper:
-    """Minimises the distance between the closed loops, from every stabilising start."""
+class _Stage(NamedTuple):
+    exponent: float
+    starts: int  # how many go on to it
+    rounds: int  # between which the nodes are renewed
+    tol: float
 
-    def __init__(self, search: Search, lower: Callable[[int], Outcome | None]) -> None:
-        """`lower` gives the method's own stabilising answer at a lower order, if it has one."""
-        self._search, self._lower = search, lower
-        self._landscape = Landscape(search.target)
-        loop = search.target.problem.loop
-        assert loop is not None
-        self._steps = int(np.clip(_WORK / (50 * loop.plant.order**3 + 1), 5, _STEPS))
 
-    def candidates(self, order: int, seeds: list[Sections]) -> list[Outcome]:
-        """Stabilising controllers, the closest loop first."""
-        tried = [*seeds, *self._from_below(order), *self._repaired(seeds[:_STARTS])]
-        points = (attempt(Distance, self._landscape, sections) for sections in tried)
-        starts = sorted(filter(None, points), key=lambda point: point.cost)
-        found = [(start, [start.cost]) for start in starts]
-        for start in starts[:_STARTS]:
-            descent = Descent(start, _TOL, self._steps)
-            found.append((descent.end, descent.costs))
-        return [
-            Outcome(point.model, _REASON, iterations=len(costs) - 1, history=tuple(np.sqrt(costs)))
-            for point, costs in sorted(found, key=lambda entry: entry[0].cost)
-        ]
+_STAGES = (
+    _Stage(8, 99, 2, 5e-2),
+    _Stage(32, 3, 3, 3e-2),
+    _Stage(128, 2, 3, 2e-2),
+    _Stage(512, 1, 4, 1e-2),
+)
+_STEPS = 12  # per round
+_SHARP = 100  # from this exponent on, nodes are put on the peaks
+_PENALTY, _STIFFER, _STIFFEST = 3.0, 5.0, 400.0
+_SAME = 2e-3  # starts whose costs are this close have met
+_FADES = (0.0, 0.25, 0.5, 0.7, 0.85, 0.95)
+_FADE_ROUNDS = 12
 
-    def _from_below(self, order: int) -> Iterator[Sections]:
-        """The answers at the next lower orders, with idle states added."""
-        search = self._search
-        for below in range(order - 1, max(order - 3, -1), -1):
-            if outcome := self._lower(below):
-                model = outcome.model
-                yield search.padded(search.start(model) if model.order else None, order)
 
-    def _repaired(self, seeds: list[Sections]) -> Iterator[Sections]:
-        """Seeds with the loop's poles pushed left, and with less gain."""
-        for sections in seeds:
-            if (start := attempt(Instability, self._landscape, sections)) and start.cost:
-                yield Descent(start, _TOL, self._steps).end.sections
-        if self._search.target.dc is None:
-            for gain in _GAINS:
-                weaker = replace(seeds[0], C=gain * seeds[0].C)
-                if attempt(Distance, self._landscape, weaker):
-                    yield weaker
-                    break
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    parameters: Parameters
+    candidate: Candidate
+    history: tuple[float, ...] = ()  # of the norm that stands for the objective
+    cost: float = np.inf
+    radius: float = 0.5
+    settled: bool = False
+
+
+class Tuner:
+    """Moves parameters whose candidates are made by `realise`, by `steps` steps each at most."""
+
+    def __init__(
+        self,
+        realise: Callable[[Parameters], Candidate],
+        tick: Callable[[str], None],
+        steps: int | None = None,
+    ) -> None:
+        self._realise, self._tick, self._steps = realise, tick, steps or np.inf
+
+    def minimise(self, objective: Objective, starts: Sequence[Tuned]) -> list[Tuned]:
+        """What was found from starts that the objective admits, the best first."""
+        runs, found, penalty = (
+            [Tuned(start.parameters, start.candidate) for start in starts],
+            [],
+            _PENALTY,
+        )
+        for stage in _STAGES:
+            runs = [
+                self._stage(objective, run, stage, penalty)
+                for run in _distinct(runs)[: stage.starts]
+            ]
+            runs.sort(key=lambda run: run.cost)
+            if DEBUG:
+                print(
+                    stage.exponent,
+                    penalty,
+                    [
+                        (
+                            round(r.cost, 3),
+                            len(r.history),
+                            *(float("%.4g" % x) for x in objective.rank(r.candidate)),
+                        )
+                        for r in runs
+                    ],
+                )
+            found += runs * (stage.exponent > _SHARP)
+        while (
+            runs
+            and objective.excess(runs[0].candidate) > 1
+            and (penalty := penalty * _STIFFER) < _STIFFEST
+        ):
+            before = objective.excess(runs[0].candidate)
+            runs = [self._stage(objective, runs[0], _STAGES[-1], penalty)]
+            if DEBUG:
+                print(
+                    "stiffer",
+                    penalty,
+                    [
+                        (
+                            round(r.cost, 3),
+                            len(r.history),
+                            *(float("%.4g" % x) for x in objective.rank(r.candidate)),
+                        )
+                        for r in runs
+                    ],
+                )
+            found += runs
+            if objective.excess(runs[0].candidate) - 1 > 0.8 * (before - 1):
+                break
+        return sorted([*found, *starts], key=lambda run: objective.rank(run.candidate))
+
+    def stabilised(self, start: Tuned, distance: Objective) -> Tuned | None:
+        """A controller that keeps the loops, from one that does not.
+
+        With all that the start lacks added to it, it is the full controller. That addition is
+        faded out as fast as the loops allow, while the start moves to keep them close.
+        """
+        problem, share = start.candidate.problem, 1.0
+        lacking = problem.full + -start.candidate.whole
+
+        def helped(share: float, parameters: Parameters) -> Candidate:
+            plain = self._realise(parameters)
+            return (
+                replace(
+                    plain,
+                    kept=plain.kept + replace(lacking, C=share * lacking.C, D=share * lacking.D),
+                )
+                if share
+                else plain
+            )
+
+        run = start
+        for _ in range(_FADE_ROUNDS):
+            faded = ((share * fade, helped(share * fade, run.parameters)) for fade in _FADES)
+            share, candidate = next(((s, c) for s, c in faded if c.keeps_loops), (share, None))
+            if DEBUG:
+                print("fade", share)
+            if candidate is None:
+                return None
+            run = Tuned(run.parameters, candidate)
+            if not share:
+                return run
+            run = Tuner(partial(helped, share), self._tick)._round(
+                distance, run, _STAGES[0], _PENALTY
+            )
+        return None
+
+    def _stage(self, objective: Objective, run: Tuned, stage: _Stage, penalty: float) -> Tuned:
+        for _ in range(stage.rounds):
+            self._tick(f"tuning order {run.candidate.whole.order}")
+            run = self._round(objective, run, stage, penalty)
+            if run.settled:
+                break
+        return run
+
+    def _round(self, objective: Objective, run: Tuned, stage: _Stage, penalty: float) -> Tuned:
+        """Descend on fixed nodes, and go back along the path until the true verdict agrees."""
+        relaxation = Relaxation(
+            objective,
+            run.candidate,
+            run.parameters,
+            stage.exponent,
+            penalty,
+            stage.exponent > _SHARP,
+        )
+        steps = int(min(_STEPS, self._steps - len(run.history)))
+        descent = descend(relaxation.start, stage.tol, steps, max(run.radius, 1e-2))
+        taken = len(descent.path) - 1
+        while taken:
+            point = descent.path[taken]
+            with contextlib.suppress(np.linalg.LinAlgError):
+                if objective.admits(candidate := self._realise(point.parameters)):
+                    history = (*run.history, *(each.size for each in descent.path[1 : taken + 1]))
+                    settled = (
+                        descent.converged and relaxation.start.cost - point.cost < 10 * stage.tol**2
+                    )
+                    return Tuned(
+                        point.parameters.regrouped(),
+                        candidate,
+                        history,
+                        point.cost,
+                        descent.radius,
+                        settled,
+                    )
+            taken //= 2
+        return replace(run, cost=relaxation.start.cost, settled=steps > 0)
+
+
+def _distinct(runs: list[Tuned]) -> list[Tuned]:
+    return [
+        run
+        for run, before in zip(runs, [None, *runs])
+        if not (before and run.cost < before.cost + _SAME)
+    ]

@@ -20,11 +20,14 @@ _FAITHFUL = 1e-6  # how well a transfer function's coefficients must hold the re
 def hand_back(result: Result, pipeline: Pipeline) -> Any:
     info = result.info
     for flaw in result.flaws:
-        warn(flaw.warning)
-    if info.loop is not None and not info.loop.stable:
+        warn(flaw.warning, flaw.category)
+    if lost := [k for k, loop in enumerate(info.loops) if not loop.stable]:
+        which = f" with plant{'s' * (len(lost) > 1)} {', '.join(map(str, lost))}" * (
+            len(info.loops) > 1
+        )
         warn(
             f"the controller of order {info.order} from method={info.method!r} destabilises "
-            f"the loop: do not use it. {pipeline.advice(info)}"
+            f"the loop{which}: do not use it. {pipeline.advice(info)}"
         )
     if not isinstance(pipeline.like, ct.TransferFunction):
         return info.model
@@ -36,7 +39,7 @@ def hand_back(result: Result, pipeline: Pipeline) -> Any:
 
 def _check_coefficients(model: ct.TransferFunction, info: ReductionInfo, problem: Problem) -> None:
     """Warn if the transfer function is not the state-space model that was verified."""
-    if problem.loop is not None and not model.issiso():
+    if problem.loops and not model.issiso():
         warn(
             "a MIMO transfer function cannot carry its order, and gains states when it is "
             "converted back. The loop was verified with info.model (full_output=True): use that."
@@ -48,8 +51,10 @@ def _check_coefficients(model: ct.TransferFunction, info: ReductionInfo, problem
     exact = as_dense(info.model, "the result", problem.time)(points)
     gap = np.percentile(abs(converted(points) - exact), 90)
     faithful = gap <= _FAITHFUL * np.median(abs(exact))
-    if problem.loop is not None and info.loop is not None and info.loop.stable:
-        faithful = faithful and problem.loop.with_controller(converted).stable
+    if all(loop.stable for loop in info.loops):
+        faithful = faithful and all(
+            loop.with_controller(converted).stable for loop in problem.loops
+        )
     if not faithful:
         warn(
             f"the coefficients of a transfer function of order {info.order} cannot hold the result "

@@ -3,42 +3,30 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Collection, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._methods.base import Options
+from .._problem.fitting import FitProblem
+from .._problem.pose import Goal
 from .._problem.problem import Problem
-from .._support.base import MAX_ORDER, positive_number, whole_number
+from .._problem.weighting import Weighting
+from .._support.base import MAX_ORDER, norm_order, positive_number, whole_number
+from .._support.progress import Progress
+from .._systems.workers import Workers
 
 # The methods that each option applies to.
 _SCOPE = {
+    "p": ("auto",),
+    "fit_feedthrough": ("auto",),
     "max_pole": ("auto",),
     "nu": ("wirka",),
     "tol": ("auto", "wirka", "irka"),
     "maxiter": ("auto", "wirka", "irka"),
 }
-# A surrogate's error, relative to the error that the reduction leaves.
-_SURROGATE_SHARE = 1e-2
-
-
-class Goal(NamedTuple):
-    """The orders that are asked for, or else the relative error."""
-
-    orders: list[int]
-    rtol: float | None
-
-    def accuracy(self, problem: Problem) -> float:
-        """The relative error that a surrogate may have."""
-        if self.rtol is not None:
-            return _SURROGATE_SHARE * self.rtol
-        states = max(0, max(self.orders) - problem.kept.order)
-        error = problem.measure.relative(problem.error(problem.balanced.truncated(states)))
-        if np.isinf(error):  # two-sided truncation can be unstable
-            sigma = problem.balanced.singular_values
-            error = sigma[min(states, len(sigma) - 1)] / sigma[0]
-        return _SURROGATE_SHARE * error
 
 
 def checked_goal(orders: Any, rtol: Any) -> Goal:
@@ -72,20 +60,96 @@ def checked_methods(methods: Any, known: Collection[str]) -> list[str]:
     return list(dict.fromkeys(methods))
 
 
-def checked_options(methods: list[str], given: dict[str, Any], **rest: Any) -> Options:
-    """Options from keywords that some of the methods must use, and from the rest."""
-    for name, value in given.items():
-        if value is None:
-            continue
-        if not set(methods) & set(_SCOPE[name]):
+def checked_options(
+    methods: list[str], weighting: Weighting, progress: Progress, **given: Any
+) -> Options:
+    """Options from the keywords, each of which some of the methods must use."""
+    lft, nu = weighting.lft is not None, given["nu"]
+    for name in ("match_dc", "fit_feedthrough"):
+        if not isinstance(given[name], bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, not {given[name]!r}.")
+    if isinstance(nu, str) and nu != "best":
+        raise ValueError(f"nu must be an integer or 'best', not {nu!r}.")
+    checks: dict[str, Callable[[Any, str], Any]] = {
+        "p": lambda p, _: norm_order(p),
+        "max_peak": _ratio,
+        "max_rejection_loss": _ratio,
+        "max_pole": lambda limit, name: (
+            np.inf if _is_infinite(limit) else positive_number(limit, name)
+        ),
+        "nu": lambda nu, name: nu if isinstance(nu, str) else whole_number(nu, name),
+        "tol": positive_number,
+        "maxiter": partial(whole_number, least=1),
+    }
+    given |= {
+        name: check(given[name], name) for name, check in checks.items() if given[name] is not None
+    }
+    given["p"] = given["p"] or (np.inf if lft else 2)
+    idle = {"p": given["p"] if lft else 2, "fit_feedthrough": False, "max_pole": np.inf}
+    for name, scope in _SCOPE.items():
+        if (
+            given[name] is not None
+            and given[name] != idle.get(name)
+            and not set(methods) & set(scope)
+        ):
             raise ValueError(
-                f"{name} applies only to method {' or '.join(map(repr, _SCOPE[name]))}, "
+                f"{name} applies only to method {' or '.join(map(repr, scope))}, "
                 f"not to {', '.join(map(repr, methods))}."
             )
-        if name in ("nu", "maxiter"):
-            rest[name] = whole_number(value, name, least=int(name == "maxiter"))
-        else:
-            rest[name] = positive_number(value, name)
-    if not isinstance(rest["match_dc"], bool | np.bool_):
-        raise TypeError(f"match_dc must be True or False, not {rest['match_dc']!r}.")
-    return Options(**rest)
+    if (given["max_rejection_loss"] or np.inf) < np.inf and not weighting.plants:
+        raise ValueError(
+            "max_rejection_loss has nothing to bound without a loop: give plant= as well."
+        )
+    return Options(**given | {"workers": Workers(given["workers"]), "progress": progress})
+
+
+def _is_infinite(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and value == np.inf
+
+
+def _ratio(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not float(value) >= 1:
+        raise ValueError(
+            f"{name} is a ratio of reduced to full, so it must be 1 or more, not {value}. "
+            "np.inf lifts the bound."
+        )
+    return float(value)
+
+
+def check_problem(problem: Problem, method: str, options: Options) -> None:
+    """Refuse what a method cannot do with this problem."""
+    time, poles, limit = problem.time, problem.kept.poles, options.max_pole or np.inf
+    if isinstance(problem, FitProblem) and method != "auto":
+        raise ValueError(
+            f"method={method!r} needs a model, and sys is frequency data. Use method='auto'."
+        )
+    if problem.lft and options.p == 2 and any(loop.norm(2) == np.inf for loop in problem.loops):
+        raise ValueError(
+            "the full controller's closed loop has feedthrough, so its H2 norm is infinite. "
+            "Use p='inf', or weights that roll off."
+        )
+    if not problem.loops and (options.max_peak or np.inf) < np.inf and not problem.peak_gain:
+        raise ValueError("max_peak has nothing to bound: the model has no stable part.")
+    if method != "auto":
+        return
+    if (
+        options.fit_feedthrough
+        and options.p == 2
+        and not all(each.rolls_off for each in problem.measures)
+    ):
+        raise ValueError(
+            "fit_feedthrough would make the H2 error infinite: the model is in continuous time, "
+            "and the weights do not roll off. Use p='inf', or a weight that does."
+        )
+    if limit < np.inf and time.discrete:
+        raise ValueError(
+            "max_pole is for continuous models that are yet to be sampled, "
+            "but this one is in discrete time. Leave it out."
+        )
+    if np.any(abs(poles) > limit):
+        raise ValueError(
+            f"max_pole={limit:g} is below the unstable poles ({time.format(poles)}), "
+            f"which are kept. Raise it to {abs(poles).max():.4g} or more."
+        )

@@ -1,8 +1,9 @@
-"""Check the arguments that choose the weights and the loop."""
+"""Check the arguments that choose the weights."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import control as ct
@@ -10,7 +11,6 @@ import numpy as np
 import scipy.linalg as la
 import scipy.signal
 
-from .._analysis.loop import Loop
 from .._systems.checks import real_array
 from .._systems.convert import internal, time_of
 from .._systems.dense import Dense
@@ -21,12 +21,13 @@ from .._systems.time import Time, common_time
 from .._systems.transfer import realise
 from .._systems.unstable import without_hidden_poles
 
+MAX_PLANTS = 1_000
 _NARROWEST_BAND = 1e-5  # relative; beyond it the filter's poles are lost in its coefficients
 
 
 @dataclass(frozen=True)
 class Weighting:
-    """The weighting keywords that the public functions share."""
+    """The keywords that choose the weights and the loop, which the public functions share."""
 
     weight: Any = None
     output_weight: Any = None
@@ -34,6 +35,8 @@ class Weighting:
     plant: Any = None
     sign: Any = -1
     preserve: Any = "stability"
+    delay: Any = None
+    lft: Any = None
 
     def __post_init__(self) -> None:
         if np.ndim(self.sign) or isinstance(self.sign, bool) or self.sign not in (-1, 1):
@@ -42,26 +45,61 @@ class Weighting:
             raise ValueError(
                 f"preserve must be 'stability' or 'performance', not {self.preserve!r}."
             )
+        given = [
+            name
+            for name in ("plant", "weight", "output_weight", "band")
+            if getattr(self, name) is not None
+        ]
+        given += ["sign"] * (self.sign == 1) + ["preserve"] * (self.preserve == "performance")
+        if self.lft is not None and given:
+            raise ValueError(
+                f"lft cannot go with {' or '.join(given)}: a generalised plant holds the plant and "
+                "its weights, and is closed with u = +K y. Leave one of them out."
+            )
         if self.plant is None and (self.sign == 1 or self.preserve == "performance"):
             raise ValueError("sign and preserve describe a feedback loop: give plant= as well.")
+        if self.delay is not None and self.plant is None and self.lft is None:
+            raise ValueError("delay is the dead time of a feedback loop: give plant= as well.")
         if self.band is not None and self.weight is not None:
             raise ValueError("band is shorthand for a weight: give band or weight, not both.")
 
+    @cached_property
+    def is_family(self) -> bool:
+        """A list of numbers is a static gain."""
+        given = self.plant if self.lft is None else self.lft
+        return isinstance(given, list | tuple) and (not given or any(map(is_system, given)))
+
+    @cached_property
+    def plants(self) -> dict[str, Any]:
+        """By the names that messages give them."""
+        name, given = ("plant", self.plant) if self.lft is None else ("lft", self.lft)
+        if not self.is_family:
+            return {} if given is None else {name: given}
+        if not given:
+            raise ValueError(f"{name} is an empty list: give at least one plant.")
+        if len(given) > MAX_PLANTS:
+            raise ValueError(
+                f"{name} lists {len(given):,} plants, above the limit of {MAX_PLANTS:,}. Pick those "
+                "that span the range, and judge the result on all with check_loop, in parts."
+            )
+        return {f"{name}[{k}]": each for k, each in enumerate(given)}
+
     def time(self, **systems: Any) -> Time:
-        """The time base that these systems, the plant and the weights share."""
-        given = {name: getattr(self, name) for name in ("plant", "weight", "output_weight")}
-        times = {name: time_of(sys, name) for name, sys in systems.items()}
-        times |= {name: Time(sys.dt) for name, sys in given.items() if _is_system(sys)}
-        return common_time(**times)
+        """The time base that these systems, the plants and the weights share."""
+        others = self.plants | {"weight": self.weight, "output_weight": self.output_weight}
+        times = {name: time_of(sys, name, or_data=name == "sys") for name, sys in systems.items()}
+        return common_time(
+            **times | {name: Time(sys.dt) for name, sys in others.items() if is_system(sys)}
+        )
 
 
-def _is_system(value: Any) -> bool:
+def is_system(value: Any) -> bool:
     return isinstance(value, ct.InputOutputSystem | SparseSystem)
 
 
 def system_or_gain(value: Any, name: str, time: Time) -> Dense | Large:
     """A system, or a scalar or matrix as a static gain."""
-    if _is_system(value):
+    if is_system(value):
         time_of(value, name)
         return internal(value, name, time)
     gain = np.atleast_2d(real_array(value, name))
@@ -99,12 +137,7 @@ def band_weight(band: Any, time: Time) -> Dense:
 
 def stable_weight(weight: Dense, name: str, channels: int, on_output: bool) -> Dense:
     """Check a weight, and replace an unstable one by the stable one of equal magnitude."""
-    if weight.shape != (1, 1) and weight.shape[on_output] != channels:
-        has, feeds = ("inputs", "outputs") if on_output else ("outputs", "inputs")
-        raise ValueError(
-            f"{name} has {weight.shape[on_output]} {has}, but there are {channels} {feeds} to "
-            "weight. Match them, or give a SISO weight for all channels."
-        )
+    check_weight_size(weight.shape, name, channels, on_output)
     refuse_zero(weight, name)
     stable, unstable = split(weight.T if on_output else weight)
     if not unstable.order:
@@ -121,6 +154,15 @@ def stable_weight(weight: Dense, name: str, channels: int, on_output: bool) -> D
     return mirrored.T if on_output else mirrored
 
 
+def check_weight_size(shape: tuple[int, int], name: str, channels: int, on_output: bool) -> None:
+    if shape != (1, 1) and shape[on_output] != channels:
+        has, feeds = ("inputs", "outputs") if on_output else ("outputs", "inputs")
+        raise ValueError(
+            f"{name} has {shape[on_output]} {has}, but there are {channels} {feeds} to "
+            "weight. Match them, or give a SISO weight for all channels."
+        )
+
+
 def refuse_zero(weight: Dense, name: str) -> None:
     if not (weight.D.any() or (weight.B.any() and weight.C.any())):
         raise ValueError(f"{name} is zero, so every model would be equally good.")
@@ -135,40 +177,3 @@ def _mirror(stable: Dense, unstable: Dense) -> Dense:
     F = np.pad(F * (speed / gain), [(0, 0), (stable.order, 0)])
     A, C = whole.A + whole.B @ F, whole.C + whole.D @ F
     return Dense(A, whole.B, C, whole.D, whole.time).in_time(time)
-
-
-def checked_loop(plant: Dense, controller: Dense, sign: int) -> Loop:
-    """A loop whose sizes match, and which is well posed."""
-    if plant.shape != controller.shape[::-1]:
-        raise ValueError(
-            f"the sizes do not match: the plant has {plant.shape[1]} inputs and {plant.shape[0]} "
-            f"outputs, the controller {controller.shape[0]} outputs and "
-            f"{controller.shape[1]} inputs."
-        )
-    loop = Loop(plant, controller, int(sign))
-    if not loop.well_posed:
-        raise ValueError(
-            "the algebraic loop is ill-posed: I - sign Dp Dk is singular for the feedthroughs of "
-            "the plant and the controller. Check sign, or give one of them a roll-off."
-        )
-    return loop
-
-
-def stable_loop(plant: Dense, controller: Dense, sign: int) -> Loop:
-    """The loop of the full controller, which must stabilise the plant."""
-    loop = checked_loop(plant, controller, sign)
-    if loop.stable:
-        return loop
-    if Loop(plant, controller, -loop.sign).stable:
-        raise ValueError(
-            f"the controller does not stabilise the plant with sign={loop.sign}, but it does with "
-            f"sign={-loop.sign}: pass that. h2syn and hinfsyn design for sign=1; "
-            "mixsyn and LQG for -1."
-        )
-    margin = plant.time.margin(loop.poles)
-    worst = loop.poles[margin <= max(0, margin.min())]
-    raise ValueError(
-        f"the controller does not stabilise the plant: the closed loop is unstable, with poles at "
-        f"{plant.time.format(worst)}. Check the design and the order of the channels, "
-        "or leave out plant=."
-    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import control as ct
@@ -11,16 +12,26 @@ from matplotlib.axes import Axes
 
 from .._support.base import Array
 
+_DASHES = ("-", "--", "-.", ":")
 REFERENCE = {"color": "0.6", "linewidth": 3, "zorder": 2}  # the style of the full model
 
 
 class Canvas:
-    """Panels above one another. A single `ax` takes them all, the lower one dashed."""
+    """Panels above one another. A single `ax` takes them all, each with its own dashes."""
 
-    def __init__(self, ax: Any, panels: int, title: str | None) -> None:
+    def __init__(
+        self, ax: Any, panels: int, title: str | None, names: Sequence[str] = ("", "error")
+    ) -> None:
+        self._names = names
         if ax is None:
             reuse = plt.get_fignums() and not plt.gcf().axes
-            figure = plt.gcf() if reuse else plt.figure(layout="constrained")
+            figure = (
+                plt.gcf()
+                if reuse
+                else plt.figure(
+                    layout="constrained", figsize=(6.4, 2 * panels) if panels > 2 else None
+                )
+            )
             ax = figure.subplots(panels, sharex=True)
         self.axes = list(np.ravel(ax))
         if len(self.axes) not in (1, panels) or not all(isinstance(a, Axes) for a in self.axes):
@@ -32,13 +43,20 @@ class Canvas:
         if title is not None:
             self.axes[0].set_title(_literal(title))
 
-    def draw(self, panel: int, x: Any, y: Any, label: str, **style: Any) -> None:
-        if panel and self._merged:
-            panel, label, style = 0, f"error of {label}", style | {"linestyle": "--"}
+    def draw(
+        self, panel: int, x: Any, y: Any, label: str, again: bool = False, **style: Any
+    ) -> None:
+        """A line that is drawn `again` has no entry of its own in the legend."""
+        if self._merged and self._names[panel]:
+            panel, label, style = (
+                0,
+                f"{self._names[panel]} of {label}",
+                {"linestyle": _DASHES[panel]} | style,
+            )
         style.setdefault("zorder", 3 - len(self._lines[panel]) / 1000)  # the first on top
         (line,) = self.axes[panel].plot(x, y, label=_literal(label), **style)
         self._lines[panel].append(line)
-        if not panel:
+        if not (panel or again):
             self._entries.append((line, _literal(label)))
 
     def finish(self, xlabel: str, ylabels: list[str], xscale: str, yscales: list[str]) -> Any:
@@ -74,16 +92,24 @@ class Bode:
         self._dB = ct.config.defaults["freqplot.dB"] if dB is None else dB
         self._x = omega / (2 * np.pi) if self._Hz else omega
 
-    def draw(self, panel: int, response: Array, label: str, **style: Any) -> None:
-        gains = np.linalg.norm(response, 2, axis=(1, 2))
+    def draw(self, panel: int, gains: Array, label: str, **style: Any) -> None:
+        self._canvas.draw(panel, self._x, self._y(gains), label, **style)
+
+    def mark(self, panel: int, gain: float, label: str) -> None:
+        """A level across the panel."""
+        level = self._y(np.full(2, gain))
+        self._canvas.draw(
+            panel, self._x[[0, -1]], level, label, color="black", linestyle=":", linewidth=1
+        )
+
+    def _y(self, gains: Array) -> Array:
         with np.errstate(divide="ignore"):
-            y = 20 * np.log10(gains) if self._dB else gains
-        self._canvas.draw(panel, self._x, y, label, **style)
+            return 20 * np.log10(gains) if self._dB else gains
 
     def finish(self, ylabels: list[str], per_sample: bool) -> Any:
         units = ("rad/s", "Hz", "rad/sample", "cycles/sample")[2 * per_sample + bool(self._Hz)]
         ylabels = [label + " [dB]" * bool(self._dB) for label in ylabels]
-        scales = ["linear" if self._dB else "log"] * 2
+        scales = ["linear" if self._dB else "log"] * len(ylabels)
         return self._canvas.finish(f"Frequency [{units}]", ylabels, "log", scales)
 
 

@@ -19,8 +19,24 @@ _ERRORS = {
     "hinf_error": "Weighted H∞ error",
     "unweighted_error": "Unweighted relative H∞ error",
 }
+_LOOP_FIGURES = {
+    "peak_ratio": "Peak ratio",
+    "rejection_loss": "Rejection loss",
+    "loop_norm": "Closed-loop norm",
+}
 _COLUMNS = ["method", "order", *_ERRORS, "loop_stable", "seconds", "note"]
-_HEADS = ["order", "method", "H2 error", "H∞ error", "unweighted", "loop", "seconds", "note"]
+_FIGURE_HEADS = dict(zip(_LOOP_FIGURES, ("peaks", "rejection", "loop norm")))
+_HEADS = [
+    "order",
+    "method",
+    "H2 error",
+    "H∞ error",
+    "unweighted",
+    "loop",
+    *_FIGURE_HEADS.values(),
+    "seconds",
+    "note",
+]
 _LEFT_ALIGNED = ("method", "loop", "note")
 _TIE = 1 + 1e-6
 
@@ -36,6 +52,9 @@ class Row(NamedTuple):
     note: str = ""
     info: ReductionInfo | None = None
     hand_back: Callable[[], Any] | None = None
+    peak_ratio: float = np.nan
+    rejection_loss: float = np.nan
+    loop_norm: float = np.nan
 
 
 class _Models(Mapping[tuple[str, int], Any]):
@@ -68,7 +87,7 @@ class _Models(Mapping[tuple[str, int], Any]):
 class Comparison:
     """The result of `compare`. It prints as a table, in a terminal and in a notebook.
 
-    At each order, the smallest weighted H2 error that keeps the loop is marked.
+    At each order, the smallest error (or closed-loop norm) that keeps the loop is marked.
 
     Attributes
     ----------
@@ -86,7 +105,9 @@ class Comparison:
 
     _name: str
     _rows: tuple[Row, ...]
-    _exact: bool
+    _surrogate: bool
+    _figures: tuple[str, ...]  # those of the loop that apply
+    _aim: str  # the column that is minimised
 
     @property
     def models(self) -> Mapping[tuple[str, int], Any]:
@@ -104,8 +125,10 @@ class Comparison:
         pandas.DataFrame
             Its columns are `method`, `order`, `h2_error` and `hinf_error` (weighted),
             `unweighted_error` (relative H∞), `loop_stable` (None without a plant), `seconds` and
-            `note`. Work that rows share is in the seconds of the first to need it, and posing
-            the problem is in none. A method that gave no model has NaN.
+            `note`. With a plant `peak_ratio` and `rejection_loss` follow, and with `lft`,
+            `loop_norm`; each is the worst over the plants. Work that rows share is in the seconds
+            of the first to need it, and posing the problem is in none. A method that gave no
+            model has NaN.
 
         Examples
         --------
@@ -114,16 +137,21 @@ class Comparison:
         (10, 8)
         """
         pandas = require("pandas", "pandas", "to_pandas")
-        return pandas.DataFrame([row[: len(_COLUMNS)] for row in self._rows], columns=_COLUMNS)
+        columns = [*_COLUMNS, *self._figures]
+        return pandas.DataFrame(
+            [[getattr(row, name) for name in columns] for row in self._rows], columns=columns
+        )
 
     def plot(
-        self, column: str = "h2_error", *, ax: Any = None, title: str | None = None
+        self, column: str | None = None, *, ax: Any = None, title: str | None = None
     ) -> ct.ControlPlot:
         """Plot an error against the order, and cross out what destabilises the loop.
 
         Parameters
         ----------
-        column : {'h2_error', 'hinf_error', 'unweighted_error'}, default 'h2_error'
+        column : str, optional
+            An error or a figure of the loop, named as in `to_pandas`. By default what is
+            minimised: 'h2_error', 'hinf_error' or 'loop_norm'.
         ax : Axes, optional
         title : str, optional
 
@@ -138,8 +166,10 @@ class Comparison:
         >>> plot.axes[0, 0].get_ylabel()
         'Weighted H2 error'
         """
-        if column not in list(_ERRORS):
-            raise ValueError(f"column must be one of {', '.join(_ERRORS)}, not {column!r}.")
+        labels = _ERRORS | {name: _LOOP_FIGURES[name] for name in self._figures}
+        column = self._aim if column is None else column
+        if column not in list(labels):
+            raise ValueError(f"column must be one of {', '.join(labels)}, not {column!r}.")
         canvas = Canvas(ax, 1, title)
 
         def draw(rows: list[Row], label: str, **style: Any) -> None:
@@ -153,7 +183,7 @@ class Comparison:
             draw(rows, method, marker=marker, ms=5)
         lost = [row for row in self._rows if row.loop_stable is False]
         draw(lost, "loop unstable", linestyle="", marker="x", ms=10, color="black", zorder=4)
-        return canvas.finish("Order", [_ERRORS[column]], "count", ["log"])
+        return canvas.finish("Order", [labels[column]], "count", ["log"])
 
     def __repr__(self) -> str:
         heads = self._heads()
@@ -188,14 +218,14 @@ class Comparison:
         )
 
     def _caption(self) -> str:
-        where = "" if self._exact else ", on a surrogate"
+        where = ", on a surrogate" * self._surrogate
         return f"Weighted errors of {self._name}{where} (* best at its order)"
 
     def _heads(self) -> list[str]:
         unused = {
             "loop": all(row.loop_stable is None for row in self._rows),
             "note": not any(row.note for row in self._rows),
-        }
+        } | {head: name not in self._figures for name, head in _FIGURE_HEADS.items()}
         return [head for head in _HEADS if not unused.get(head)]
 
     def _cells(self, row: Row) -> dict[str, str]:
@@ -205,6 +235,7 @@ class Comparison:
             row.method + " *" * self._best(row),
             *errors,
             {True: "stable", False: "UNSTABLE", None: ""}[row.loop_stable],
+            *(f"{getattr(row, name):.4g}" if row.loop_stable else "" for name in _LOOP_FIGURES),
             f"{row.seconds:.2f}" if row.info else "",
             row.note,
         ]
@@ -216,8 +247,8 @@ class Comparison:
             for other in self._rows
             if other.order == row.order
             and other.loop_stable is not False
-            and other.h2_error < np.inf
+            and getattr(other, self._aim) < np.inf
         ]
         return any(other is row for other in usable) and all(
-            row.h2_error <= _TIE * other.h2_error for other in usable
+            getattr(row, self._aim) <= _TIE * getattr(other, self._aim) for other in usable
         )

@@ -1,197 +1,24 @@
-"""What `wreduce` and `check_loop` report."""
+"""What `wreduce` reports."""
 
 from __future__ import annotations
 
-import html
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import control as ct
 import numpy as np
 
-from .._analysis.loop import Loop, Sensitivity
-from .._analysis.measure import Measure
-from .._analysis.quadrature import Samples
-from .._problem.problem import Problem
+from .._analysis.measure import ratio
+from .._problem.candidate import Candidate
 from .._support.base import Array
 from .._support.threads import blas_threads
-from .._systems.dense import Dense
-from .._systems.stability import boundary_poles, split
-from .._systems.unstable import same_unstable_part, split_like
+from .loop_check import LoopCheck
+from .report import Report
 
 _EXCESS_GAIN = 10.0  # a result that peaks this much higher than the full model is pointed out
-SURROGATE_VERDICT = (
-    "the loop was judged on a surrogate of the large plant or controller, which is "
-    "evidence and not a proof. Simulate the full loop before relying on it."
-)
-
-
-class _Report:
-    """Prints as a title and labelled rows, in a terminal and in a notebook."""
-
-    def _title(self) -> tuple[str, bool]:
-        """The headline, and whether it is good news."""
-        raise NotImplementedError
-
-    def _rows(self) -> list[tuple[str, str]]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        rows = self._rows()
-        width = max(len(label) for label, _ in rows)
-        return "\n".join([self._title()[0], *(f"  {k:{width}}  {v}" for k, v in rows)])
-
-    def _repr_html_(self) -> str:
-        (title, good), cell = self._title(), 'style="text-align:left"'
-        rows = "".join(
-            f"<tr><th {cell}>{html.escape(k)}</th><td {cell}>{html.escape(v)}</td></tr>"
-            for k, v in self._rows()
-        )
-        style = "text-align:left;caption-side:top;font-weight:bold" + (
-            "" if good else ";color:#d62728"
-        )
-        return f'<table><caption style="{style}">{html.escape(title)}</caption>{rows}</table>'
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LoopCheck(_Report):
-    """The verdict on a controller in its loop, from `check_loop` or ``info.loop``.
-
-    Figures are computed when first read. Those that compare with the full controller are
-    None if there is none.
-
-    Attributes
-    ----------
-    stable : bool
-        Whether every closed-loop pole is stable by more than rounding.
-    poles : ndarray
-        The closed-loop poles.
-    certificate : float or None
-        The peak of (K - Kr) W, with W = (I - sign P K)⁻¹ P.
-    certified : bool
-        Whether the certificate proves stability: it is below 1, both controllers have as many
-        unstable poles, and the check is exact. A loop can be stable without it.
-    error : float or None
-        The H2 distance between the two closed loops, relative to the full one.
-    sensitivity_peak, full_sensitivity_peak : float or None
-        The peak of (I - sign P K)⁻¹, with the reduced and the full controller.
-    exact : bool
-        False if a surrogate stood in for a large plant or controller.
-
-    Examples
-    --------
-    >>> import control_wirka as cw
-    >>> P, K = cw.examples.four_disk()
-    >>> check = cw.check_loop(P, cw.wreduce(K, 4, plant=P), K)
-    >>> check.stable, check.certified
-    (True, True)
-    """
-
-    _loop: Loop
-    _full: Loop | None
-    exact: bool
-
-    @property
-    def stable(self) -> bool:
-        return self._loop.stable
-
-    @property
-    def poles(self) -> Array:
-        return np.sort_complex(self._loop.poles + self._loop.plant.time.origin)
-
-    @cached_property
-    def certificate(self) -> float | None:
-        full = self._full
-        if full is None:
-            return None
-        stable, kept, small, unstable = self._parts
-        if same_unstable_part(kept, unstable, stable):  # near an integrator, only rounding is left
-            kept, unstable = (Dense.gain(part.D, part.time) for part in (kept, unstable))
-        if (marginal := len(boundary_poles(unstable))) > kept.order:
-            return np.inf
-
-        def gap(points: Array) -> Array:
-            return (stable(points) - small(points) + kept(points) - unstable(points)) @ full(points)
-
-        resolved = [stable, small] if marginal else [stable, small, unstable]
-        with blas_threads():
-            return Samples(lambda _: [], [full, *resolved], stable.time).peak(gap)
-
-    @property
-    def certified(self) -> bool:
-        if self.certificate is None:
-            return False
-        full, reduced = self._unstable_poles
-        return self.exact and self.stable and self.certificate < 1 and full == reduced
-
-    @cached_property
-    def error(self) -> float | None:
-        if self._full is None:
-            return None
-        measure = Measure.unweighted(self._full, self._full.plant.time)
-        with blas_threads():
-            return measure.relative(measure.h2(self._loop)) if self.stable else np.inf
-
-    @cached_property
-    def sensitivity_peak(self) -> float:
-        return _sensitivity_peak(self._loop)
-
-    @cached_property
-    def full_sensitivity_peak(self) -> float | None:
-        return None if self._full is None else _sensitivity_peak(self._full)
-
-    @cached_property
-    def _parts(self) -> tuple[Dense, Dense, Dense, Dense]:
-        """The stable part and the rest, of the full controller and then of the reduced one."""
-        assert self._full is not None
-        stable, kept = split(self._full.controller)
-        small, unstable = split_like(self._loop.controller, kept)
-        if not same_unstable_part(kept, unstable, stable):
-            small, unstable = split(self._loop.controller)
-        return stable, kept, small, unstable
-
-    @property
-    def _unstable_poles(self) -> tuple[int, int]:
-        return self._parts[1].order, self._parts[3].order
-
-    def _title(self) -> tuple[str, bool]:
-        where = "" if self.exact else " on a surrogate (not a proof)"
-        return f"Closed loop: {'stable' if self.stable else 'UNSTABLE'}{where}", self.stable
-
-    def _rows(self) -> list[tuple[str, str]]:
-        poles, rows = self._loop.poles, []
-        if len(poles):
-            margin = self._loop.plant.time.margin(poles)
-            worst = self._loop.plant.time.format(poles[margin <= max(0, margin.min())])
-            rows.append(("least stable pole" if self.stable else "unstable poles", worst))
-        peak = f"{self.sensitivity_peak:.3g}"
-        if self._full is None:
-            return [*rows, ("sensitivity peak", peak)]
-        return [
-            *rows,
-            ("sensitivity peak", f"{peak} (full controller: {self.full_sensitivity_peak:.3g})"),
-            ("closed-loop error", f"{self.error:.3g} (relative H2)"),
-            ("certificate", f"{self.certificate:.3g} ({self._meaning()})"),
-        ]
-
-    def _meaning(self) -> str:
-        full, reduced = self._unstable_poles
-        if self.certified:
-            return "below 1: proves stability"
-        if full != reduced:
-            return f"does not apply: the controllers have {full} and {reduced} unstable poles"
-        return "inconclusive; the poles decide" if self.exact else "on a surrogate"
-
-
-def _sensitivity_peak(loop: Loop) -> float:
-    if not loop.stable:
-        return np.inf
-    with blas_threads():
-        return Samples(lambda _: [], [loop], loop.plant.time).peak(Sensitivity(loop))
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class ReductionInfo(_Report):
+class ReductionInfo(Report):
     """How a reduction went, from ``wreduce(..., full_output=True)``.
 
     The errors are computed when first read. They are infinite if `stable` is False.
@@ -209,13 +36,17 @@ class ReductionInfo(_Report):
     stable : bool
         False if the reduction made unstable poles of its own.
     h2_error, hinf_error : float
-        The weighted errors.
+        The weighted errors. Over several plants: their root mean square, and the largest.
     relative_error : float
-        `h2_error` over the weighted norm of the stable, strictly proper part of the system.
+        The error in the norm `p`, over that of the stable, strictly proper part of the system.
+    lower_bound : float or None
+        A proven bound below the weighted H∞ error of every model of this order, or None.
     exact : bool
-        False if the errors are measured on a surrogate.
+        False if the errors rest on a surrogate or on a measured plant.
+    loops : list of LoopCheck
+        The verdict for each plant.
     loop : LoopCheck or None
-        The verdict on the closed loop, if there is a plant.
+        The worst of them: by peak ratio, or with a generalised plant by norm.
     shifts : ndarray or None
         The right interpolation points of 'wirka' and 'irka'.
     nu : int or None
@@ -242,53 +73,76 @@ class ReductionInfo(_Report):
     iterations: int
     stable: bool
     exact: bool
-    loop: LoopCheck | None
+    loops: list[LoopCheck]
     shifts: Array | None
     nu: int | None
     singular_values: Array | None
     history: tuple[float, ...]
-    _problem: Problem = field(repr=False)
-    _part: Dense = field(repr=False)
+    _candidate: Candidate = field(repr=False)
+    _p: float = field(repr=False)
 
-    @cached_property
+    @property
+    def loop(self) -> LoopCheck | None:
+        if len(self.loops) == 1:
+            return self.loops[0]
+        return max(self.loops, key=lambda loop: loop._severity, default=None)
+
+    @property
     def h2_error(self) -> float:
         with blas_threads():
-            return self._problem.error(self._part)
+            return self._candidate.h2_error
+
+    @property
+    def hinf_error(self) -> float:
+        with blas_threads():
+            return self._candidate.hinf_error
 
     @property
     def relative_error(self) -> float:
-        return self._problem.measure.relative(self.h2_error)
-
-    @cached_property
-    def hinf_error(self) -> float:
         with blas_threads():
-            return self._problem.measure.hinf(self._part) if self.stable else np.inf
+            return ratio(self._candidate.error(self._p), self._candidate.problem.norm(self._p))
 
-    def _excess_gain(self) -> float:
-        """Roughly the peak of the reduced stable part, over that of the full one."""
-        part, full = self._part, abs(self._problem.measure.fine.values[1]).max()
-        peak = abs(part(part.time.nearest_boundary(part.poles))).max(initial=0)
-        return float(peak / full) if full else 0.0
+    @property
+    def lower_bound(self) -> float | None:
+        problem, candidate = self._candidate.problem, self._candidate
+        with blas_threads(problem.size):
+            return (
+                problem.lower_bound(candidate.part.order)
+                if candidate.kept is problem.kept
+                else None
+            )
 
     def _title(self) -> tuple[str, bool]:
-        good = self.converged and self.stable and (self.loop is None or self.loop.stable)
+        good = self.converged and self.stable and all(loop.stable for loop in self.loops)
         return f"{self.model.name}: order {self.order} by {self.method!r}", good
 
     def _rows(self) -> list[tuple[str, str]]:
-        where = "" if self.exact else ", on a surrogate"
-        rows = [
-            ("stopped" if self.converged else "NOT CONVERGED", self.reason),
-            (
-                "weighted H2 error",
-                f"{self.h2_error:.4g} (relative {self.relative_error:.3g}{where})",
-            ),
-            ("weighted H∞ error", f"{self.hinf_error:.4g}"),
-        ]
+        where = ", on a surrogate" * self._candidate.problem.surrogate
+        notes: dict[float, list[str]] = {2: [], np.inf: []}
+        notes[self._p].append(f"relative {self.relative_error:.3g}{where}")
+        if self.lower_bound:
+            notes[np.inf].append(f"lower bound {self.lower_bound:.4g}")
+        rows = [("stopped" if self.converged else "NOT CONVERGED", self.reason)]
+        for label, error, words in zip(
+            ("H2", "H∞"), (self.h2_error, self.hinf_error), notes.values()
+        ):
+            rows.append(
+                (f"weighted {label} error", f"{error:.4g}" + f" ({'; '.join(words)})" * bool(words))
+            )
         if not self.stable:
             rows.insert(0, ("UNSTABLE", "the reduction made unstable poles"))
-        elif (excess := self._excess_gain()) > _EXCESS_GAIN:
-            advice = "where the weight is small; widen the weight, or set a tight max_pole"
+        elif (excess := self._candidate.gain_ratio) > _EXCESS_GAIN:
+            advice = "where the weight is small; set max_peak to bound it"
             rows.append(("PEAK GAIN", f"{excess:.0f} times the full model's, {advice}"))
+        if len(self.loops) > 1:
+            kept = sum(loop.stable for loop in self.loops)
+            worst = next(k for k, loop in enumerate(self.loops) if loop is self.loop)
+            rows.append(
+                (
+                    "loops",
+                    f"{kept} of {len(self.loops)} stable; the worst, below, is with plant {worst}",
+                )
+            )
         if self.loop is not None:
             rows += [("closed loop", self.loop._title()[0].partition(": ")[2]), *self.loop._rows()]
         return rows

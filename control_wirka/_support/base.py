@@ -47,3 +47,10 @@ def positive_number(value: Any, name: str) -> float:
     if not 0 < float(value) < np.inf:
         raise ValueError(f"{name} must be positive and finite, not {value}.")
     return float(value)
+
+
+def norm_order(p: Any) -> float:
+    """Check the argument that names a norm."""
+    if np.ndim(p) or p not in (2, "inf", np.inf):
+        raise ValueError(f"p must be 2 or 'inf', not {p!r}.")
+    return float(p)

@@ -27,6 +27,24 @@ class ReductionWarning(UserWarning):
     """
 
 
+class MarginWarning(UserWarning):
+    """A reduced controller keeps the loop stable, but not its peaks or its rejection.
+
+    It is no `ReductionWarning`, so a program that turns those into errors goes on running.
+
+    Examples
+    --------
+    Turn it into an error too:
+
+    >>> import warnings
+    >>> import control_wirka as cw
+    >>> P, K = cw.examples.four_disk()
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cw.MarginWarning)
+    ...     reduced = K.wreduce(4, plant=P)
+    """
+
+
 def warn(message: str, category: type[UserWarning] = ReductionWarning) -> None:
     """Issue a warning that points at the caller's line."""
     level = 2

@@ -25,12 +25,16 @@ _DENSE_FALLBACK = 3_000
 _DOUBTFUL = 1e-3  # relative uncertainty of a response that is worth a warning
 
 
-def time_of(sys: Any, name: str) -> Time:
+def is_data(value: Any) -> bool:
+    return isinstance(value, ct.FrequencyResponseData)
+
+
+def time_of(sys: Any, name: str, or_data: bool = False) -> Time:
     """The time base of a system, whose type this checks."""
-    if not isinstance(sys, ct.StateSpace | ct.TransferFunction | SparseSystem):
+    if not (isinstance(sys, System) or or_data and is_data(sys)):
+        last = ", SparseSystem or FrequencyResponseData" if or_data else " or SparseSystem"
         raise TypeError(
-            f"{name} must be a StateSpace, TransferFunction or SparseSystem, "
-            f"not {type(sys).__name__}."
+            f"{name} must be a StateSpace, TransferFunction{last}, not {type(sys).__name__}."
         )
     return Time(sys.dt)
 

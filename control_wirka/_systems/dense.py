@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import control as ct
 import numpy as np
@@ -28,6 +28,8 @@ class Dense:
     D: Array
     time: Time
     noise: float = 0.0
+    rational: ClassVar[bool] = True
+    measured: ClassVar[Array] = np.zeros(0)
 
     @classmethod
     def gain(cls, D: Array, time: Time) -> Dense:
@@ -106,8 +108,15 @@ class Dense:
         return ct.ss(A, *matrices, dt, remove_useless_states=False, **labels)
 
     def __call__(self, points: Any) -> Array:
-        """The response, as (point, output, input)."""
-        return self.form.response(np.atleast_1d(np.asarray(points, complex))) + self.D
+        """The response, as (output, input, node)."""
+        return self.form.response(np.atleast_1d(np.asarray(points, complex))) + self.D[:, :, None]
+
+    @property
+    def dc_gain(self) -> Array:
+        return self(0)[:, :, 0].real
+
+    def channels(self, outputs: slice, inputs: slice) -> Dense:
+        return replace(self, B=self.B[:, inputs], C=self.C[outputs], D=self.D[outputs, inputs])
 
     def __neg__(self) -> Dense:
         return Dense(self.A, self.B, -self.C, -self.D, self.time, self.noise)

@@ -110,22 +110,22 @@ class Modal(Pencil):
         )
 
     def states(self, points: Array) -> Array:
-        """(sI - A)⁻¹ B, as (state, point, input)."""
+        """(sI - A)⁻¹ B, as (state, input, node)."""
         poles = self.poles[:, None]
-        top = (points - poles.real)[:, :, None] * self.B[:, None]
-        top += self._rotate(self.B, False)[:, None]
-        return top / ((points - poles) * (points - poles.conj()))[:, :, None]
+        top = (points - poles.real)[:, None] * self.B[:, :, None]
+        top += self._rotate(self.B, False)[:, :, None]
+        return top / ((points - poles) * (points - poles.conj()))[:, None]
 
     def response(self, points: Array) -> Array:
-        """C (sI - A)⁻¹ B, as (point, output, input)."""
+        """C (sI - A)⁻¹ B, as (output, input, node)."""
         n, p, m = self.residues.shape
-        residues = self.residues.reshape(n, p * m)
-        values = np.empty((len(points), p * m), complex)
+        residues = self.residues.reshape(n, p * m).T
+        values = np.empty((p * m, len(points)), complex)
         step = _BLOCK_ENTRIES // (n + 1) + 1
         for start in range(0, len(points), step):
-            cauchy = points[start : start + step, None] - self.poles
-            values[start : start + step] = np.reciprocal(cauchy, out=cauchy) @ residues
-        return values.reshape(-1, p, m)
+            cauchy = points[start : start + step] - self.poles[:, None]
+            values[:, start : start + step] = residues @ np.reciprocal(cauchy, out=cauchy)
+        return values.reshape(p, m, -1)
 
 
 class Schur(Pencil):
@@ -155,22 +155,22 @@ class Schur(Pencil):
     def _mapped_states(self, output: Array, points: Array) -> Array:
         n, m = self.B.shape
         B, output = self._unitary.conj().T @ self.B, output @ self._unitary
-        values = np.empty((len(output), len(points), m), complex)
+        values = np.empty((len(output), m, len(points)), complex)
         step = 32 * _BLOCK_ENTRIES // (n * m) + 1
         for start in range(0, len(points), step):
             some = points[start : start + step]
-            x = np.tile(B, len(some))
-            back_substitute(self.triangle, np.repeat(some, m), x)
-            values[:, start : start + step] = (output @ x).reshape(len(output), -1, m)
+            x = np.repeat(B, len(some), axis=1)
+            back_substitute(self.triangle, np.tile(some, m), x)
+            values[..., start : start + step] = (output @ x).reshape(len(output), m, -1)
         return values
 
     def states(self, points: Array) -> Array:
-        """(sI - A)⁻¹ B, as (state, point, input)."""
+        """(sI - A)⁻¹ B, as (state, input, node)."""
         return self._mapped_states(np.eye(len(self.A)), points)
 
     def response(self, points: Array) -> Array:
-        """C (sI - A)⁻¹ B, as (point, output, input)."""
-        return self._mapped_states(self.C, points).transpose(1, 0, 2)
+        """C (sI - A)⁻¹ B, as (output, input, node)."""
+        return self._mapped_states(self.C, points)
 
 
 def schur_poles(T: Array) -> Array:

@@ -57,6 +57,7 @@ class SparseSystem:
     (2+0j)
     """
 
+    __module__ = "control_wirka"
     wreduce: ClassVar[Callable[..., Any]]
 
     def __init__(
@@ -82,6 +83,18 @@ class SparseSystem:
         if solver is not None and not callable(solver):
             raise TypeError(f"solver must be a function like splu, not {solver!r}.")
         self.solver = solver
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the matrices, so that a pickle names nothing private."""
+        if not isinstance(self.A, SparsePlusLowRank):
+            return vars(self)
+        return vars(self) | {"A": (self.A.sparse, self.A.left, self.A.right)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(A := state["A"], SparsePlusLowRank):  # as release 0.1.0 stored it
+            A = A.sparse, A.left, A.right
+        self.A = SparsePlusLowRank(*A) if isinstance(A, tuple) else A
 
     @property
     def nstates(self) -> int:

@@ -45,6 +45,10 @@ class Time:
     def boundary(self) -> str:
         return "unit circle" if self.discrete else "imaginary axis"
 
+    @property
+    def unit(self) -> str:
+        return "rad/sample" if self.dt is True else "rad/s"
+
     def __str__(self) -> str:
         return f"discrete time (dt={self.dt})" if self.discrete else "continuous time"
 
@@ -70,9 +74,9 @@ class Time:
         """Points on the boundary for frequencies in rad/s (rad/sample when dt is True)."""
         return np.expm1(1j * omega * self.dt) if self.dt else 1j * omega
 
-    def frequency(self, s: Array) -> Array:
-        """The frequencies of points on the imaginary axis of s."""
-        return 2 * np.arctan(s.imag) / self.dt if self.dt else s.imag
+    def frequency(self, omega: Any) -> Any:
+        """The user's frequencies for these values of s / j."""
+        return 2 * np.arctan(omega) / self.dt if self.dt else omega
 
     def to_s(self, points: Any) -> Array:
         points = np.asarray(points, complex)

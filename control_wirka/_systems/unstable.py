@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._support.base import EPS
+from .._support.base import EPS, Array
 from .dense import Dense
 from .lyapunov import balance, lyapunov_factor
 from .stability import pole_noise, separate, split
@@ -42,7 +42,7 @@ def same_unstable_part(first: Dense, second: Dense, stable: Dense) -> bool:
     poles = np.concatenate([first.poles, second.poles])
     if not len(poles):
         return True
-    scales = np.maximum(abs(poles), _slow_scale(first + second, stable))
+    scales = np.maximum(abs(poles), slow_scale(first + second, stable))
     distances = abs(poles[:, None] - poles)
     count, labels = connected_components(distances <= _CLUSTER * scales, directed=False)
     for inside in labels == np.arange(count)[:, None]:
@@ -50,8 +50,8 @@ def same_unstable_part(first: Dense, second: Dense, stable: Dense) -> bool:
         radius = min(0.3 * gap, scales[inside].max())
         points = poles[inside].mean() + radius * _CIRCLE
         a, b = (part.form.response(points) for part in (first, second))
-        size, apart = (abs(np.fft.ifft(f, axis=0)[1:12]).max() for f in (a, a - b))
-        allowed = _FAINT * (abs(a).max() + np.median(abs(stable(points)).max(axis=(1, 2))))
+        size, apart = (abs(np.fft.ifft(f, axis=2)[..., 1:12]).max() for f in (a, a - b))
+        allowed = _FAINT * (abs(a).max() + np.median(abs(stable(points)).max(axis=(0, 1))))
         if 2 * inside[: first.order].sum() == inside.sum():
             allowed += (_SHARED + pole_noise(stable) / radius) * size
         if not apart <= allowed:
@@ -68,7 +68,7 @@ def without_hidden_poles(sys: Dense, stable: Dense) -> Dense:
     if not sys.order:
         return sys
     sys = sys.decomposed
-    shift = 2 * max(abs(sys.poles).max(), _slow_scale(sys, stable))
+    shift = 2 * max(abs(sys.poles).max(), slow_scale(sys, stable))
     A = sys.A - shift * np.eye(sys.order)
     reach = lyapunov_factor(A, sys.B, Time())
     observe = lyapunov_factor(A.T[::-1, ::-1], sys.C.T[::-1], Time())[::-1]
@@ -78,8 +78,25 @@ def without_hidden_poles(sys: Dense, stable: Dense) -> Dense:
     return minimal if minimal.order < sys.order else sys
 
 
-def _slow_scale(unstable: Dense, stable: Dense) -> float:
+def slow_scale(unstable: Dense, stable: Dense) -> float:
     """The scale at which to look at integrators: their poles are rounding errors, and have none."""
     if stable.order:
         return float(abs(stable.poles).min())
     return float(abs(unstable.A).max()) or 1.0
+
+
+def without_integrators(sys: Dense) -> Array:
+    """The poles that have a frequency of their own."""
+    stable, kept = split(sys)
+    if not kept.order:
+        return stable.poles
+    others = kept.poles[abs(kept.poles) > _CLUSTER * slow_scale(kept, stable)]
+    return np.concatenate([stable.poles, others])
+
+
+def antistable(kept: Dense, stable: Dense) -> tuple[Dense, Dense]:
+    """The poles that are clearly beyond the boundary, and those on it with the feedthrough."""
+    scale = slow_scale(kept, stable) if kept.order else 0.0
+    return separate(
+        kept, lambda poles: -kept.time.margin(poles) > _CLUSTER * np.maximum(abs(poles), scale)
+    )

@@ -1,4 +1,4 @@
-"""The poles of a large single loop in O(n²), as the zeros of 1 - sign P K."""
+"""The poles of a large single loop in O(n²), as the zeros of 1 + P K."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ _CHUNK = 32
 _SETTLED = 1e-8  # a root's last step, relative to its distance from the stability boundary
 
 
-def loop_poles(plant: Dense, controller: Dense, sign: int) -> Array | None:
+def loop_poles(plant: Dense, controller: Dense) -> Array | None:
     """All closed-loop poles, by the Ehrlich-Aberth iteration on the partial fractions.
 
     None unless the loop is SISO with modal forms, every root has settled, and the roots
@@ -23,9 +23,9 @@ def loop_poles(plant: Dense, controller: Dense, sign: int) -> Array | None:
     if plant.shape != (1, 1) or not (isinstance(P, Modal) and isinstance(K, Modal)):
         return None
     poles, n = np.concatenate([P.poles, K.poles]), plant.order
-    sums = np.zeros((len(poles), 3), complex)  # columns: P, sign K, and a plain sum
-    sums[:n, 0], sums[n:, 1], sums[:, 2] = P.residues.ravel(), sign * K.residues.ravel(), 1
-    Dp, Dk = plant.D.item(), sign * controller.D.item()
+    sums = np.zeros((len(poles), 3), complex)  # columns: P, -K, and a plain sum
+    sums[:n, 0], sums[n:, 1], sums[:, 2] = P.residues.ravel(), -K.residues.ravel(), 1
+    Dp, Dk = plant.D.item(), -controller.D.item()
     size = abs(poles)
     noise = 100 * EPS * (abs(poles) + np.median(size))
 

@@ -1,0 +1,100 @@
+"""Maximise along the stability boundary, from nodes that resolve the poles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.base import Array
+from .._support.stacks import gains
+from .quadrature import Samples
+
+_CONTENDER = 0.85  # between coarse nodes a response rises by less than this leaves
+_MOST_CONTENDERS = 40
+_ZOOM = np.linspace(0, 1, 9)
+_OUTWARD = 8.0  # how far a bracket at either end of the axis moves while the gain still rises
+_MOST_ZOOMS = 40
+
+
+class Peak(NamedTuple):
+    gain: float
+    omega: float  # s / j
+
+
+class Maxima(NamedTuple):
+    """The highest local maxima of some responses; each array is (maximum,)."""
+
+    response: Array
+    omega: Array
+    gain: Array
+
+    def peak(self, response: int = 0) -> Peak:
+        best = np.argmax(np.where(self.response == response, self.gain, -1))
+        return Peak(float(self.gain[best]), float(self.omega[best]))
+
+
+def maxima(
+    samples: Samples, gain: Array, function: Callable[[Array], Array], tol: float = 1e-9
+) -> Maxima:
+    """Zoom in on the highest of `gain`, which is `function` at the nodes, as (response, node).
+
+    Where the nodes rest on data, the maxima are those at the data.
+    """
+    omega = samples.s.imag
+    if len(samples.measured):
+        best = np.where(np.isin(omega, samples.measured), gain, -1).argmax(axis=1)
+        return Maxima(np.arange(len(gain)), omega[best], gain[np.arange(len(gain)), best])
+    order = np.argsort(omega)
+    omega, gain = omega[order], gain[:, order]
+    response, node = _contenders(gain)
+    found = Maxima(response, omega[node], gain[response, node])
+    edges = np.concatenate([omega[:1] / _OUTWARD, omega, omega[-1:] * _OUTWARD])
+    low, high, busy = edges[node], edges[node + 2], np.arange(len(node))
+    for _ in range(_MOST_ZOOMS):
+        zoomed, k = low[:, None] * (high / low)[:, None] ** _ZOOM, np.arange(len(busy))
+        values = function(samples.time.from_s(1j * zoomed.ravel()))
+        values = values.reshape(len(gain), *zoomed.shape)[response[busy], k]
+        top = values.argmax(axis=1)
+        higher = values[k, top] > found.gain[busy]
+        found.gain[busy[higher]] = values[k, top][higher]
+        found.omega[busy[higher]] = zoomed[k, top][higher]
+        before, after = np.maximum(top - 1, 0), np.minimum(top + 1, len(_ZOOM) - 1)
+        low = zoomed[k, before] / np.where((top == before) & (low < omega[0]), _OUTWARD, 1)
+        high = zoomed[k, after] * np.where((top == after) & (high > omega[-1]), _OUTWARD, 1)
+        drop = values[k, top] - np.minimum(values[k, before], values[k, after])
+        best = np.zeros(len(gain))
+        np.maximum.at(best, response, found.gain)
+        hopeful = values[k, top] + 4 * drop >= best[response[busy]]
+        at_an_end = (low < omega[0]) | (high > omega[-1])
+        going = (drop > tol * values[k, top]) & (hopeful | at_an_end) & (high > low * (1 + 1e-13))
+        if not going.any():
+            break
+        low, high, busy = low[going], high[going], busy[going]
+    return found
+
+
+def peak_gain(
+    samples: Samples, function: Callable[[Array], Array], values: Array | None = None
+) -> float:
+    """The largest singular value of a response, which has these `values` at the nodes."""
+    values = function(samples.points) if values is None else values
+    return (
+        maxima(samples, gains(values)[None], lambda points: gains(function(points))[None])
+        .peak()
+        .gain
+    )
+
+
+def _contenders(gain: Array) -> tuple[Array, Array]:
+    """The response and the node of each local maximum that might be the highest."""
+    tops = gain >= _CONTENDER * gain.max(axis=1, keepdims=True)
+    tops[:, [0, -1]] = True
+    tops[:, 1:] &= gain[:, 1:] > gain[:, :-1]
+    tops[:, :-1] &= gain[:, :-1] >= gain[:, 1:]
+    for row, heights in zip(tops, gain):
+        inner = 1 + np.flatnonzero(row[1:-1])
+        row[inner[np.argsort(-heights[inner])[_MOST_CONTENDERS:]]] = False
+    response, node = np.nonzero(tops)
+    return response, node

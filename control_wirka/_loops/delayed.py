@@ -1,0 +1,170 @@
+"""A model behind exact dead time."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .._analysis.quadrature import grid, off_the_boundary
+from .._support.base import Array
+from .._support.stacks import by_node, times
+from .._systems.dense import Dense
+from .._systems.time import Time
+from .._systems.unstable import without_integrators
+from .nyquist import characteristic, follow, unstable_poles
+from .plant import Closure, ModelPlant, Plant
+
+_RIPPLE = (
+    3e-3  # where the loop gain is within this of its limit, the delay's turns are not followed
+)
+_SMALL_GAIN = 0.98  # below it they cannot encircle the critical point, and only the first few are
+_TURN = 0.4  # radians of delay between frequencies
+_FIRST_FEW = 40
+_MOST_FREQUENCIES = 400_000  # a loop gain above 1 over this many steps is surely unstable
+
+
+def delay_response(delays: Array, points: Array, time: Time) -> Array:
+    """The factor of each input, as (input, node). A discrete delay counts samples."""
+    if not time.discrete:
+        return np.exp(-delays[:, None] * points)
+    return np.exp(-1j * delays[:, None] * np.angle(1 + points))  # on the unit circle
+
+
+class DelayedPlant(Plant):
+    """Its loops have no finite set of poles, and are judged by Nyquist's criterion."""
+
+    def __init__(self, model: Dense, delays: Array) -> None:
+        self.model, self.delays, self.time, self.D = model, delays, model.time, model.D
+
+    def __call__(self, points: Array) -> Array:
+        return self.model(points) * delay_response(self.delays, points, self.time)
+
+    def ill_posed(self, controller: Dense) -> str | None:
+        if self.time.discrete:
+            at_once = Dense.gain(self.D * (self.delays == 0), self.time)
+            return ModelPlant(at_once).ill_posed(controller)
+        if (gain := _radius((controller.D @ self.D)[:, :, None])[0]) < 1:
+            return None
+        return (
+            f"with a delay the loop gain must fall below 1 at high frequency, but it tends to "
+            f"{gain:.3g}. Give the plant or the controller a roll-off."
+        )
+
+    def close(self, controller: Dense) -> Closure:
+        time, features = (
+            self.time,
+            np.concatenate([self._features, without_integrators(controller)]),
+        )
+        if self.ill_posed(controller):
+            return Closure(False, features)
+        unstable = np.concatenate([self._unstable, unstable_poles(controller)])
+        speed = min(1 / self.delays.sum(), 1.0 if time.discrete else np.inf)
+        coarse = self._frequencies(controller, np.append(features, -speed))
+        counts, small = self._turns(controller, coarse)
+        if counts.sum() > _MOST_FREQUENCIES:
+            return Closure(False, features)
+        turning, ends = self._spaced(coarse, counts)
+
+        def function(omega: Array) -> Array:
+            points = time.from_s(1j * omega)
+            return characteristic(self(points), controller(points), points, unstable, speed)
+
+        def followed(omega: Array) -> Array:
+            k = np.searchsorted(coarse, omega) - 1
+            return (k < 0) | (omega < ends[k]) | ~small[k]
+
+        winding = follow(function, np.union1d(coarse, turning), followed)
+        closely = followed((winding.omega[1:] + winding.omega[:-1]) / 2)
+        # Where the gain is small, the phase of det(I + K P) is known without following it.
+        known = self._small_phase(
+            controller, winding.omega, np.append(~closely, True) | np.append(False, ~closely)
+        )
+        steps = winding.steps.imag
+        steps = np.where(
+            closely, steps, np.diff(known) + np.angle(np.exp(1j * (steps - np.diff(known))))
+        )
+        turned = steps.sum() - (0 if time.discrete else known[-1])
+        ripples = turning[::4] * 1j - 4 * _TURN * self._per_lag(turning[::4])
+        stand_ins = time.from_s(np.concatenate([winding.near_roots(closely), ripples]))
+        poles = np.concatenate(
+            [features[time.margin(features) > 1e-7 * abs(features)], stand_ins, [-speed]]
+        )
+        return Closure(
+            winding.resolved and abs(turned) < np.pi / 2,
+            poles,
+            self.model.modal and controller.modal,
+        )
+
+    @cached_property
+    def _features(self) -> Array:
+        return without_integrators(self.model)
+
+    @cached_property
+    def _unstable(self) -> Array:
+        return unstable_poles(self.model)
+
+    def _gain(self, controller: Dense, omega: Array) -> Array:
+        """K P, without the delay."""
+        points = self.time.from_s(1j * omega)
+        return times(controller(points), self.model(points))
+
+    def _frequencies(self, controller: Dense, features: Array) -> Array:
+        """Those that resolve the open loop, up to where its gain has reached its limit."""
+        omega = np.sort(grid([off_the_boundary(features, self.time)], self.time).s.imag)
+        if self.time.discrete:  # up to the Nyquist frequency
+            return np.append(
+                omega,
+                omega[-1]
+                * 2.0 ** np.arange(1, 10 + np.log2(self.delays.sum() / min(omega[-1], 1))),
+            )
+        limit = (controller.D @ self.D)[:, :, None]
+        allowed = _RIPPLE * (1 - _radius(limit)[0])
+        while _radius(self._gain(controller, omega[-1:]) - limit)[0] > allowed:
+            omega = np.append(omega, omega[-1] * np.array([1.3, 1.7, 2.2]))
+        return np.append(omega, 2 * omega[-1])
+
+    def _turns(self, controller: Dense, omega: Array) -> tuple[Array, Array]:
+        """How many steps follow the delay in each interval, and whether the gain is small there."""
+        gain = _radius(self._gain(controller, omega))
+        gain = np.maximum(gain[1:], gain[:-1])
+        counts, small = np.diff(self._lag(omega)) // _TURN, gain < _SMALL_GAIN
+        return np.where(small, np.minimum(counts, _FIRST_FEW) * (gain > _RIPPLE), counts), small
+
+    def _spaced(self, omega: Array, counts: Array) -> tuple[Array, Array]:
+        """The frequencies of those steps, and for each interval where they end."""
+        lag, counts = self._lag(omega), counts.astype(int)
+        interval = np.repeat(np.arange(len(counts)), counts)
+        steps = 1 + np.arange(len(interval)) - np.repeat(np.cumsum(counts) - counts, counts)
+        ends = np.minimum(
+            lag[:-1] + _TURN * (counts + 1) * ((counts > 0) | (np.diff(lag) < _TURN)), lag[1:]
+        )
+        return self._at_lag(lag[interval] + _TURN * steps), self._at_lag(ends)
+
+    def _lag(self, omega: Array) -> Array:
+        """The most that the delays turn a term of det(I + K P)."""
+        return self.delays.sum() * (2 * np.arctan(omega) if self.time.discrete else omega)
+
+    def _at_lag(self, lag: Array) -> Array:
+        return (
+            np.tan(lag / self.delays.sum() / 2) if self.time.discrete else lag / self.delays.sum()
+        )
+
+    def _per_lag(self, omega: Array) -> Array:
+        """The derivative of `_at_lag`."""
+        return ((1 + omega**2) / 2 if self.time.discrete else 1) / self.delays.sum()
+
+    def _small_phase(self, controller: Dense, omega: Array, wanted: Array) -> Array:
+        points, phase = self.time.from_s(1j * omega[wanted]), np.zeros(len(omega))
+        gain = by_node(times(controller(points), self(points)))
+        phase[wanted] = np.angle(
+            1 + (gain[:, 0] if len(self.delays) == 1 else np.linalg.eigvals(gain))
+        ).sum(axis=1)
+        return phase
+
+
+def _radius(gain: Array) -> Array:
+    """A bound on the spectral radius at each node, whatever the delays and the channels' units."""
+    if len(gain) == 1:
+        return abs(gain[0, 0])
+    return abs(np.linalg.eigvals(by_node(abs(gain)))).max(axis=1)

@@ -1,0 +1,54 @@
+"""A plant as the user gave it, from which loops are made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.base import Array
+from .._systems.data import Data
+from .._systems.dense import Dense
+from .delayed import DelayedPlant
+from .generalised import Generalised
+from .loop import Loop
+from .measured import MeasuredPlant
+from .plant import ModelPlant, Plant
+
+
+@dataclass(frozen=True, eq=False)
+class GivenPlant:
+    """A model or data, in feedback of this `sign`, or as the generalised plant of an `lft`."""
+
+    response: Dense | Data
+    delays: Array  # (controller output,), in seconds or in discrete time in samples
+    sign: int = -1
+    lft: bool = False
+    surrogate: bool = False
+
+    def loop(self, controller: Dense) -> Loop:
+        """The loop with this controller, with which others can then be compared."""
+        given, (p, m), general = self.response, controller.shape, None
+        outputs, inputs = slice(given.shape[0] - m, None), slice(given.shape[1] - p, None)
+        factor = -1 if self.lft else -self.sign
+        plant: Plant
+        if isinstance(given, Data):
+            plant = MeasuredPlant(
+                given._replace(values=factor * given.values[outputs, inputs]),
+                self.delays,
+                controller,
+            )
+        else:
+            model = given.channels(outputs, inputs) if self.lft else given
+            model = model if factor == 1 else -model
+            plant = DelayedPlant(model, self.delays) if self.delays.any() else ModelPlant(model)
+        if self.lft:
+            blocks = (
+                MeasuredPlant(given, np.zeros(1), controller) if isinstance(given, Data) else given
+            )
+            general = Generalised(blocks, controller, self.delays)
+        return Loop(plant, controller, general)
+
+    @property
+    def exact(self) -> bool:
+        return not (self.surrogate or isinstance(self.response, Data))

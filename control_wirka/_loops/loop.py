@@ -1,0 +1,208 @@
+"""A plant of any kind and a controller in feedback, with the figures of that loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .._analysis.measure import ratio
+from .._analysis.peaks import Maxima, Peak, maxima
+from .._analysis.quadrature import COARSE, Samples, off_the_boundary
+from .._support.base import Array
+from .._support.stacks import gains
+from .._systems.dense import Dense
+from .._systems.time import Time
+from .._systems.unstable import without_integrators
+from .generalised import Generalised
+from .plant import Closure, ModelPlant, Plant, feedback
+from .responses import PEAKS, Closed
+
+_ROUNDING = 1e-8  # of S P, relative to its peak: gains below this are not compared
+_TOL = 1e-7
+_NO_FEEDTHROUGH = 1e-9  # relative to the peak of a closed loop
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A controller in negative feedback. `full` is the loop that it is compared with, if any.
+
+    Responses come from those of P and K, with no solve of the size of both.
+    """
+
+    plant: Plant
+    controller: Dense
+    general: Generalised | None = None
+    full: Loop | None = None
+
+    def with_controller(self, controller: Dense) -> Loop:
+        return Loop(self.plant, controller, self.general, self)
+
+    @cached_property
+    def closure(self) -> Closure:
+        return self.plant.close(self.controller)
+
+    @property
+    def stable(self) -> bool:
+        return bool(self.closure.stable)
+
+    @property
+    def time(self) -> Time:
+        return self.plant.time
+
+    def at(self, points: Array) -> Closed:
+        return Closed(self.plant(points), self.controller(points))
+
+    @cached_property
+    def samples(self) -> Samples:
+        """Of the plant and the full controller, at nodes that resolve both loops."""
+        if self.full is not None:
+            return self.full.samples.refined(self.closure)
+        plant, controller = self.plant, self.controller
+        return Samples(
+            lambda points: (plant(points), controller(points)), [self.closure], self.time, COARSE
+        )
+
+    @cached_property
+    def closed(self) -> Closed:
+        """At the samples."""
+        P, K = self.samples.values
+        return Closed(P, K if self.full is None else self.controller(self.samples.points))
+
+    @cached_property
+    def maxima(self) -> Maxima:
+        """Of the four responses in PEAKS."""
+
+        def gain(closed: Closed) -> Array:
+            return np.array([gains(getattr(closed, name)) for name in PEAKS])
+
+        return maxima(self.samples, gain(self.closed), lambda points: gain(self.at(points)), _TOL)
+
+    @cached_property
+    def peaks(self) -> dict[str, Peak]:
+        lost = Peak(np.inf, np.nan)
+        return {name: self.maxima.peak(k) if self.stable else lost for k, name in enumerate(PEAKS)}
+
+    @cached_property
+    def peak_ratios(self) -> dict[str, float]:
+        assert self.full is not None
+        full = self.full.peaks
+        return {name: ratio(peak.gain, full[name].gain) for name, peak in self.peaks.items()}
+
+    @property
+    def peak_ratio(self) -> float:
+        return max(self.peak_ratios.values())
+
+    @property
+    def rejection_floor(self) -> float:
+        return _ROUNDING * self.peaks["SP"].gain or float(np.finfo(float).tiny)
+
+    @cached_property
+    def rejection_samples(self) -> Samples:
+        """A pole of the full controller is a notch in S P, so these resolve those too."""
+        if self.full is not None:
+            return self.full.rejection_samples.refined(self.closure)
+        return self.samples.refined(
+            off_the_boundary(without_integrators(self.controller), self.time)
+        )
+
+    @cached_property
+    def rejection_maxima(self) -> Maxima:
+        full, samples = self.full, self.rejection_samples
+        assert full is not None
+
+        def loss(points: Array, P: Array, K: Array) -> Array:
+            before, after = (
+                Closed(P, each).line_lengths() + full.rejection_floor
+                for each in (K, self.controller(points))
+            )
+            return (after / before).max(axis=0, keepdims=True)
+
+        at_nodes = loss(samples.points, *samples.values)
+        return maxima(
+            samples, at_nodes, lambda points: loss(points, *samples.function(points)), 1e3 * _TOL
+        )
+
+    @property
+    def rejection_loss(self) -> Peak:
+        return self.rejection_maxima.peak() if self.stable else Peak(np.inf, np.nan)
+
+    @cached_property
+    def norm_maxima(self) -> Maxima:
+        """Of the generalised plant's closed loop."""
+
+        def gain(points: Array) -> Array:
+            return gains(Channel(self, "T")(points))[None]
+
+        return maxima(self.samples, gain(self.samples.points), gain, _TOL)
+
+    @cached_property
+    def h2_norm(self) -> float:
+        T = Channel(self, "T")
+        if not self.time.discrete and abs(T.D).max() > _NO_FEEDTHROUGH * self.norm(np.inf):
+            return np.inf
+        samples = Samples(lambda points: [T(points)], [T], self.time)
+        return samples.norm(samples.values[0] - (0 if self.time.discrete else T.D[:, :, None]))
+
+    def norm(self, p: float) -> float:
+        """Of the generalised plant's closed loop."""
+        if not self.stable:
+            return np.inf
+        return self.h2_norm if p == 2 else self.norm_maxima.peak().gain
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One transfer function of a stable loop, as a `Factor`.
+
+    'SP' is the paper's weight, and 'S' the sensitivity. With a generalised plant, 'T' is its
+    closed loop, which changes by 'L' dK 'R'.
+    """
+
+    loop: Loop
+    name: Literal["SP", "S", "T", "L", "R"]
+
+    @property
+    def poles(self) -> Array:
+        return self.loop.closure.poles
+
+    @property
+    def modal(self) -> bool:
+        return self.loop.closure.modal
+
+    @property
+    def measured(self) -> Array:
+        return self.loop.closure.measured
+
+    @property
+    def rational(self) -> bool:
+        return self.loop.plant.rational
+
+    @property
+    def D(self) -> Array:
+        plant, controller, general = self.loop.plant, self.loop.controller, self.loop.general
+        if self.name in ("SP", "S") or general is None:
+            return getattr(Closed(plant.D[:, :, None], controller.D[:, :, None]), self.name)[
+                :, :, 0
+            ]
+        return general.at_infinity(controller)["TLR".index(self.name)][:, :, 0]
+
+    @cached_property
+    def decomposed(self) -> Dense:
+        plant, controller, general = self.loop.plant, self.loop.controller, self.loop.general
+        assert isinstance(plant, ModelPlant)
+        if self.name == "SP":
+            return plant.closed(controller).decomposed
+        if self.name == "S" or general is None:
+            one = Dense.gain(np.eye(len(plant.D)), plant.time)
+            return feedback(one, plant.model @ controller.decomposed).decomposed
+        return general.weight(on_output=self.name == "L").decomposed
+
+    def __call__(self, points: Array) -> Array:
+        general = self.loop.general
+        if self.name in ("SP", "S") or general is None:
+            return getattr(self.loop.at(points), self.name)
+        response = general.response(general.sample(points), self.loop.controller(points))
+        return response["TLR".index(self.name)]
