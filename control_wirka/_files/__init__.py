@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from .._systems.checks import real_array, sample_time
+from .._systems.checks import sample_time
 from .._systems.sparse import SparseSystem
-from .binary import Variables, binary_variables, check_size, reading
+from .hdf5 import hdf5_variables
 from .market import is_market_file, market_variables
+from .matlab import matlab_variables
+from .model import find_model
+from .npz import npz_variables
+from .variables import Variables, reading
 
-_SAMPLE_TIMES = ("dt", "ts", "tsam", "sampletime", "sample_time", "sampling_time")
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def load(path: str | os.PathLike[str], *, dt: float | bool | None = None) -> SparseSystem:
@@ -42,6 +43,11 @@ def load(path: str | os.PathLike[str], *, dt: float | bool | None = None) -> Spa
     ValueError
         If the file is damaged, complex, too large, or holds no model or several.
 
+    Warns
+    -----
+    ReductionWarning
+        If a scalar is left out that may have been meant as D or E.
+
     Examples
     --------
     >>> import pathlib, tempfile
@@ -57,19 +63,24 @@ def load(path: str | os.PathLike[str], *, dt: float | bool | None = None) -> Spa
         raise TypeError(f"path must be a file name, not {type(path).__name__}.")
     path, dt = Path(path).expanduser(), sample_time(dt)
     try:
-        return _model(_variables(path), dt)
+        return find_model(_variables(path), dt)
+    except MemoryError as error:
+        raise ValueError(
+            f"cannot load {path}: it is too large for the memory that is free. A and E may be "
+            f"sparse, but B and C are made dense. {error}".rstrip()
+        ) from error
     except (ValueError, TypeError) as error:
         raise ValueError(f"cannot load {path}: {error}") from error
 
 
 def _variables(path: Path) -> Variables:
     if path.is_file() and not is_market_file(path):
-        return binary_variables(path)
+        return _binary_variables(path)
     if found := market_variables(path):
         return found
     for suffix in (".mat", ".npz"):
         if (named := Path(f"{path}{suffix}")).is_file():
-            return binary_variables(named)
+            return _binary_variables(named)
     if path.is_file():
         raise ValueError(
             "it is one Matrix Market matrix; name the set like stem.A, stem.B, stem.C."
@@ -79,68 +90,17 @@ def _variables(path: Path) -> Variables:
     )
 
 
-def _model(variables: Variables, dt: float | bool | None) -> SparseSystem:
-    struct = _struct_of_model(variables)
-    A, B, C, D, E = (_pick(variables, struct, (letter,)) for letter in "abcde")
-    if A is None or B is None or C is None:
-        raise ValueError("A, B or C is empty, or holds no numbers.")
-    check_size("A", (max(A.shape, default=1), 8))  # its column pointers, and those of E
-    check_size("B", B.shape)
-    check_size("C", C.shape)
-    if D is not None:
-        check_size("D", D.shape)
-    if dt is None:
-        stored = (_pick(variables, struct[:k], _SAMPLE_TIMES) for k in range(len(struct), -1, -1))
-        dt = _stored_time(next((value for value in stored if value is not None), 0))
-    return SparseSystem(A, B, C, D, E=E, dt=dt)
-
-
-def _struct_of_model(variables: Variables) -> tuple[str, ...]:
-    """The one place, the top level or a struct, that has A, B and C."""
-    missing: dict[tuple[str, ...], set[str]] = {(): set("ABC")}
-    for *struct, name in variables:
-        missing.setdefault(tuple(struct), set("ABC")).discard(name.upper())
-    complete = [struct for struct, letters in missing.items() if not letters]
-    if len(complete) == 1:
-        return complete[0]
-    if complete:
-        places = " and ".join(".".join(struct) or "the top level" for struct in complete)
-        raise ValueError(f"it is ambiguous: there are models in {places}. Save each by itself.")
-    names = [".".join(name) for name in variables]
-    nearest = min(missing.values(), key=len)
-    raise ValueError(
-        f"{', '.join(sorted(nearest))} missing: a model needs A, B and C, "
-        f"and it holds {', '.join(names[:12] + ['...'] * (len(names) > 12)) or 'no matrices'}. "
-        "Save the matrices under those names (a MATLAB ss object cannot be read: use dssdata), "
-        "or hand them to SparseSystem."
-    )
-
-
-def _pick(variables: Variables, struct: tuple[str, ...], spellings: tuple[str, ...]) -> Any:
-    """The value under one of these names in any letter case, or None if there is none."""
-    found = {}
-    for name, read in variables.items():
-        if name[:-1] == struct and name[-1].lower() in spellings:
-            with reading(name[-1]):
-                value = read()
-            if value.dtype.kind in "biufc" and 0 not in value.shape:
-                found[name[-1]] = value
-            elif 0 not in value.shape:
-                raise ValueError(f"{name[-1]} must hold numbers, not text or cells.")
-    # Beside a matrix A, a scalar a is a parameter of the script that saved it.
-    matrices = {name: value for name, value in found.items() if max(value.shape, default=1) > 1}
-    found = matrices or found
-    if len(found) > 1 and (
-        matrices or len({real_array(v, k).item() for k, v in found.items()}) > 1
-    ):
-        raise ValueError(f"it is ambiguous: it holds both {' and '.join(found)}. Keep one.")
-    return next(iter(found.values()), None)
-
-
-def _stored_time(value: Any) -> float | bool:
-    times = real_array(value, "the sample time")
-    if times.size != 1:
-        raise ValueError(f"the stored sample time has {times.size} entries. Give dt= instead.")
-    # MATLAB writes -1 for a sample time that is left open, python-control True.
-    left_open = times.item() == -1 or np.asarray(value).dtype == bool and times.item()
-    return True if left_open else times.item()
+def _binary_variables(path: Path) -> Variables:
+    """The format is told from the first bytes, whatever the file's name."""
+    with path.open("rb") as file:
+        head = file.read(512 + len(_HDF5))
+    if not head:
+        raise ValueError("the file is empty.")
+    if head.startswith(b"# Created by Octave"):
+        raise ValueError("it is in Octave's text format. Save it with save -v7.")
+    with reading("the file"):
+        if head.startswith(b"PK"):
+            return npz_variables(path)
+        if head.startswith((b"MATLAB 7.3", _HDF5)) or head[512:] == _HDF5:
+            return hdf5_variables(path, head.startswith(b"MATLAB"))
+        return matlab_variables(path)
