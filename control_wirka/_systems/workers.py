@@ -9,6 +9,7 @@ from os import cpu_count
 from typing import Any, TypeVar
 
 from .._support.base import whole_number
+from .._support.messages import filtered
 from .._support.threads import blas_threads
 from .large import Large
 from .pencil import Pencil
@@ -21,8 +22,9 @@ class Workers:
     """The `workers` argument. Dense pencils are always solved in turn: their solves are cheap."""
 
     def __init__(self, workers: Any = 1) -> None:
-        self._is_dask = hasattr(workers, "scatter") and hasattr(workers, "gather")
-        if not (self._is_dask or callable(workers)):
+        if _is_client(owner := getattr(workers, "__self__", None)):
+            workers = owner  # its map would send the matrices with every task
+        if not (_is_client(workers) or callable(workers)):
             every_core = isinstance(workers, int) and workers == -1
             workers = (cpu_count() or 1) if every_core else whole_number(workers, "workers", 1)
         self._workers = workers
@@ -38,9 +40,28 @@ class Workers:
         if isinstance(workers, int):
             with blas_threads(), ThreadPoolExecutor(workers) as pool:
                 return list(pool.map(partial(job, pencil), tasks))
-        if not self._is_dask:
-            return list(workers(partial(job, pencil), tasks))
+        if _is_client(workers):
+            sent = self._send(pencil)
+            return list(workers.gather([workers.submit(job, sent, t, pure=False) for t in tasks]))
+        results = list(workers(partial(job, pencil), tasks))
+        return [
+            r.result() if hasattr(r, "result") else r for r in results
+        ]  # a map may give futures
+
+    def _send(self, pencil: Pencil) -> Any:
+        """The pencil as the result of a task, which the scheduler runs again if a worker is lost.
+
+        Scattered data would be gone for good, and cannot be sent before a worker is there.
+        """
         if pencil not in self._sent:
-            self._sent[pencil] = workers.scatter(pencil, broadcast=True, hash=False)
-        sent = self._sent[pencil]
-        return list(workers.gather([workers.submit(job, sent, task, pure=False) for task in tasks]))
+            with filtered("ignore", UserWarning):  # Dask's advice to scatter a large argument
+                self._sent[pencil] = self._workers.submit(_hold, pencil, pure=False)
+        return self._sent[pencil]
+
+
+def _is_client(workers: Any) -> bool:
+    return hasattr(workers, "submit") and hasattr(workers, "gather")
+
+
+def _hold(pencil: Pencil) -> Pencil:
+    return pencil
