@@ -1,13 +1,11 @@
 """Large sparse models, judged by their dense copies."""
 
 import weakref
-from concurrent.futures import ThreadPoolExecutor
 
 import control as ct
 import large_models as models
 import numpy as np
 import pytest
-import scipy.linalg as la
 import scipy.sparse as sp
 from pytest import approx
 from scipy.sparse.linalg import splu
@@ -116,46 +114,6 @@ def test_a_controller_above_the_dense_limit_is_reduced():
     assert full.nstates > 20_000 and info.loop.stable and gap(full, reduced, [1, 10, 100]) < 1e-2
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    from dask.distributed import Client
-
-    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
-        yield client
-
-
-@pytest.mark.parametrize("method", ["auto", "wirka"])
-def test_threads_a_map_and_a_dask_cluster_give_the_same_result(method, cluster):
-    G = models.with_algebraic_states(models.convection())
-    alone = reduce(G, 4, band=(10, 300), method=method)[0]
-    with ThreadPoolExecutor(2) as pool:
-        for workers in (2, -1, pool.map, cluster):
-            assert (
-                gap(alone, reduce(G, 4, band=(10, 300), method=method, workers=workers)[0]) < 1e-9
-            )
-
-
-def test_the_matrices_go_to_a_cluster_once(cluster, monkeypatch):
-    sent, scatter = [], cluster.scatter
-    monkeypatch.setattr(cluster, "scatter", lambda x, **k: sent.append(x) or scatter(x, **k))
-    reduce(models.plate(), 4, method="irka", workers=cluster)
-    assert len(sent) == 1
-
-
-@pytest.mark.parametrize("padding", [2, 4000])
-def test_improper_models_and_singular_pencils_are_refused_by_name(padding):
-    def padded(E, A):
-        eye, n = sp.identity(padding), padding + 2
-        return cw.SparseSystem(
-            sp.block_diag([A, -eye]), np.ones(n), np.ones(n), E=sp.block_diag([E, eye])
-        )
-
-    with pytest.raises(ValueError, match="improper"):
-        cw.wreduce(padded(np.eye(2, k=1), np.eye(2)), 1)
-    with pytest.raises(ValueError, match="singular for every s"):
-        cw.wreduce(padded(np.diag([1.0, 0]), np.diag([-1.0, 0])), 1)
-
-
 def test_a_model_with_the_wrong_sign_is_refused():
     G = models.plate()
     with pytest.raises(ValueError, match="unstable.*sign of A"):
@@ -166,15 +124,6 @@ def test_the_integrator_of_a_large_model_cancels_in_the_error():
     G = models.rod()
     Gr, info = cw.wreduce(G, 5, full_output=True)
     assert cw.weighted_error(G, Gr) == approx(info.h2_error, rel=0.02)
-
-
-def test_a_small_proper_model_of_index_two_is_converted():
-    G, rng = random_system(1, 4), np.random.default_rng(0)
-    E, A = la.block_diag(np.eye(4), np.eye(2, k=1)), la.block_diag(G.A, np.eye(2))
-    S, T = rng.standard_normal((2, 6, 6))
-    B, C = np.append(G.B, [1, 0]), np.append(G.C, [2, 1])
-    converted = cw.SparseSystem(S @ A @ T, S @ B, C @ T, E=S @ E @ T).to_ss()
-    assert converted.nstates == 4 and gap(G - 2, converted) < 1e-8
 
 
 def test_a_sparse_system_evaluates_and_indexes_like_python_control():

@@ -1,121 +1,226 @@
-"""Turn a dense descriptor model into standard state space."""
+"""Turn a dense descriptor model, of any index, into standard state space.
+
+Combinations of equations in which E cancels are constraints, 0 = A₂ x + B₂ u. Each is solved for
+one state, which is substituted in the other equations. That can bring in the derivative of u and
+leave E singular again, so the step is repeated, as many times as the index. Elimination, unlike
+rotation, never mixes positions with velocities, or volts with amperes, unless the model does.
+"""
 
 from __future__ import annotations
+
+import contextlib
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
 
 from .._support.base import EPS, Array
 from .dense import Dense
-from .equilibration import equilibrate
+from .elimination import Rounded, others, pivots
 from .time import Time
 
 SINGULAR_PENCIL = (
-    "the pencil sE - A is singular for every s, so the model has no transfer function. "
-    "Look for an empty or repeated equation, or a state that no equation uses."
+    "the pencil sE - A is singular for every s, to working precision, so the model has no transfer "
+    "function. Look for an empty or repeated equation, or a state that no equation uses."
 )
 IMPROPER = (
     "the model is improper: its gain grows without bound with the frequency. "
     "Remove its polynomial part, or add a roll-off."
 )
+_INACCURATE = (
+    "E is so close to a matrix of lower rank, or the constraints are so blurred by rounding, that "
+    "the algebraic states cannot be eliminated accurately. Set negligible entries to zero, and "
+    "give each constraint an equation of its own."
+)
 SINGULAR_CONDITION = 1e-3 / EPS
-_CANCELLED = 1e-9  # a polynomial coefficient this small beside its terms is zero
+TRIAL_SHIFTS = np.exp([-1.0, -9, 9, -18, 18])  # times a typical speed; not all can be poles
 _FAITHFUL = 1e-5  # the largest error of a conversion, relative to the peak of the response
-_SHIFTS = np.exp([-1.0, -9, 9])  # times a typical speed; not all of them can be poles
+_NEGLIGIBLE = 30 * EPS  # beside a matrix's largest entry, this may be a zero that was computed
+_UNCHANGED = 1e-8  # and it is one, if the response moves by less than this without it
+_AT_REST = 1e-6  # a pole this far below the median may be an integrator: no place to compare
 _SLANT = np.exp(1j)  # points on this ray are far from stable poles
+_SWEEPS = 12
+
+
+class _Descriptor(NamedTuple):
+    E: Array
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    time: Time
+
+    def scaled(self, rows: Array, columns: Array) -> _Descriptor:
+        E, A = rows * self.E * columns, rows * self.A * columns
+        return self._replace(E=E, A=A, B=rows * self.B, C=self.C * columns)
 
 
 def standard_form(E: Array, A: Array, B: Array, C: Array, D: Array, time: Time) -> Dense:
-    """Eliminate the algebraic states, of any index, and then E."""
-    E, A, B, C = _scaled(E, A, B, C)
-    if _null_space(E, E) is None:
-        return Dense(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D, time)
-    speed = np.median(abs(A).max(axis=1)) or 1.0
-    shift = next((s for s in speed * _SHIFTS if not _is_singular(s * E - A)), None)
-    if shift is None:
-        raise ValueError(SINGULAR_PENCIL)
-    # Rotations would mix large entries with small ones. Dividing by shift E - A evens them out.
-    M, inputs = np.hsplit(np.linalg.solve(shift * E - A, np.hstack([E, B])), [len(E)])
-    M, inputs, outputs = equilibrate(M, inputs, C)
-    sys, polynomial = _staircase(M, Dense(shift * M - np.eye(len(M)), inputs, outputs, D, time))
-
-    speeds = np.percentile(abs(sys.poles), [5, 25, 50, 75, 95]) if sys.order else np.zeros(5)
-    points = _SLANT * np.maximum(speeds, 1e-6 * speeds[2] or speed)
-    wanted = np.array([C @ np.linalg.solve(s * E - A, B) + D for s in points])
-    growth = np.tensordot(points[2] ** np.arange(1, len(polynomial) + 1), polynomial, 1)
-    if abs(growth).max() > _CANCELLED * abs(wanted[2]).max():
+    """Eliminate the algebraic states, and then E."""
+    given = _Descriptor(E, A, B, C, D, time)
+    scaled = given.scaled(*_units(E, A))
+    sys, polynomial = _eliminate(scaled)
+    if simpler := _without_computed_zeros(given, sys.order):
+        sys, polynomial = simpler
+    elif sys.order < len(E) and not _matches(sys, polynomial, scaled, _FAITHFUL):
+        raise ValueError(_INACCURATE)
+    if polynomial.any():
         raise ValueError(IMPROPER)
-    if not abs(sys(points) - wanted).max() <= _FAITHFUL * abs(wanted).max():
-        raise ValueError(
-            "E is so close to a matrix of lower rank that the algebraic states cannot be "
-            "eliminated accurately. Set its negligible entries to zero, or rescale the model."
-        )
     return sys
 
 
-def _staircase(E: Array, sys: Dense) -> tuple[Dense, Array]:
-    """The proper part with E = I, and the coefficients of s, s², ... in the rest."""
-    A, B, C, D = sys.A, sys.B, sys.C, sys.D
-    # The output is a polynomial in s: y = Σ sᵏ (outputs[k] x + direct[k] u).
-    outputs, direct, whole = [C], [D], E
-    while (null := _null_space(E, whole)) is not None:
-        finite, algebraic = null
-        Q, R = la.qr(A @ algebraic)
-        k = algebraic.shape[1]
-        E, A, B = Q.T @ E @ finite, Q.T @ A @ finite, Q.T @ B
-        # The first k equations give the algebraic states: R x₂ = (s E₁ - A₁) x - B₁ u.
-        through = [la.solve_triangular(R[:k], (c @ algebraic).T, trans=1).T for c in outputs]
-        outputs = [c @ finite - t @ A[:k] for c, t in zip(outputs, through)] + [0 * C @ finite]
-        direct = [d - t @ B[:k] for d, t in zip(direct, through)] + [0 * D]
-        for power, t in enumerate(through):
-            outputs[power + 1] = outputs[power + 1] + t @ E[:k]
-        E, A, B, C = E[k:], A[k:], B[k:], outputs[0]
-    A, B = np.linalg.solve(E, A), np.linalg.solve(E, B)
-    for power in range(len(outputs) - 1, 0, -1):  # s x = A x + B u
-        direct[power - 1] = direct[power - 1] + outputs[power] @ B
-        outputs[power - 1] = outputs[power - 1] + outputs[power] @ A
-    return Dense(A, B, outputs[0], direct[0], sys.time), np.array(direct[1:])
+def _without_computed_zeros(given: _Descriptor, order: int) -> tuple[Dense, Array] | None:
+    """The model without its negligible entries, if that has fewer poles and the same response.
 
-
-def _is_singular(matrix: Array) -> bool:
-    """By the condition number under the best scaling: the spectral radius of |M⁻¹| |M|."""
-    try:
-        inverse = abs(np.linalg.inv(matrix))
-    except np.linalg.LinAlgError:
-        return True
-    x = np.ones(len(matrix))
-    for _ in range(4):
-        x = inverse @ (abs(matrix) @ (x / x.max()))
-    return not x.max() < SINGULAR_CONDITION
-
-
-def _scaled(E: Array, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array, Array]:
-    """Scale equations and states so that E's rank does not depend on their units.
-
-    Rows and columns in which E is empty take their scale from A.
+    Taken at its word, a zero that was computed turns a constraint into a huge pole of either sign.
     """
-
-    def factors(axis: int) -> Array:
-        size_E, size_A = abs(E).max(axis=axis, initial=0), abs(A).max(axis=axis, initial=0)
-        dynamic = (size_E > 0) & (size_A > 0)
-        speed = np.median(size_A[dynamic] / size_E[dynamic]) if dynamic.any() else 1.0
-        size = np.where(size_E > EPS * size_A / speed, size_E, size_A / speed)
-        return 2.0 ** -np.round(np.log2(np.where(size > 0, size, 1)) / 2)
-
-    for _ in range(8):
-        rows, columns = factors(1)[:, None], factors(0)
-        E, A, B, C = rows * E * columns, rows * A * columns, rows * B, C * columns
-    return E, A, B, C
-
-
-def _null_space(E: Array, whole: Array) -> tuple[Array, Array] | None:
-    """Bases of the row space and null space of a part of `whole`, or None if it is regular."""
-    used, tolerance = E.any(axis=0), 10 * len(whole) * EPS * la.norm(whole, 1)
-    rank = int(np.sum(np.linalg.svd(E[:, used], compute_uv=False) > tolerance)) if E.any() else 0
-    if rank == len(E):
+    E, A = _clean(given.E), _clean(given.A)
+    if np.array_equal(E, given.E) and np.array_equal(A, given.A):
         return None
-    # Empty columns stay out of the rotation, which would mix rounding errors into them.
-    V = np.eye(len(E))[:, np.argsort(~used, kind="stable")]
-    if rank < used.sum():
-        V[used, : used.sum()] = la.svd(E[:, used])[2].T
-    return V[:, :rank], V[:, rank:]
+    cleaned = given._replace(E=E, A=A, B=_clean(given.B, axis=0), C=_clean(given.C, axis=1))
+    units = _units(E, A)
+    with contextlib.suppress(ValueError):
+        sys, polynomial = _eliminate(cleaned.scaled(*units))
+        if sys.order < order and _matches(sys, polynomial, given.scaled(*units), _UNCHANGED):
+            return sys, polynomial
+    return None
+
+
+def _clean(matrix: Array, axis: int | None = None) -> Array:
+    largest = abs(matrix).max(axis, keepdims=True, initial=0)
+    return np.where(abs(matrix) < _NEGLIGIBLE * largest, 0, matrix)
+
+
+def _eliminate(sys: _Descriptor) -> tuple[Dense, Array]:
+    """The proper part with E = I, and the coefficients of s, s², ... in the rest."""
+    # Variances are squares, so the gains are taken out until the end.
+    inputs = _power_of_two(abs(sys.B).max(axis=0, initial=0))
+    outputs = _power_of_two(abs(sys.C).max(axis=1, initial=0))[:, None]
+    m = len(inputs)
+    E = sys.E
+    mass = Rounded.stored(E)
+    system = Rounded.stored(np.block([[sys.A, sys.B / inputs], [sys.C / outputs, 0 * sys.D]]))
+    while len((regular := pivots(mass.T))[0]) < len(mass):
+        mass, system, constraints = _separate(mass, system, *regular)
+        algebraic = (
+            np.count_nonzero(mass.significant, axis=0) == 0
+        )  # solving for these leaves E as it is
+        solved_for = pivots(constraints[:, : len(algebraic)], algebraic)[1]
+        if len(solved_for) < len(constraints):
+            raise ValueError(SINGULAR_PENCIL if _is_singular(E, sys.A) else _INACCURATE)
+        mass, system = _substitute(mass, system, constraints, solved_for, m)
+
+    n = len(mass)
+    A = np.linalg.solve(mass.value, system.value[:n, :n])
+    if n == len(E):
+        return Dense(A, np.linalg.solve(E, sys.B), sys.C, sys.D, sys.time), np.zeros(0)
+    B, direct = _without_derivatives(mass, system, m)
+    direct = outputs * direct * inputs
+    C = outputs * system.value[n:, :n]
+    return Dense(A, B * inputs, C, sys.D + direct[0], sys.time), direct[1:]
+
+
+def _separate(
+    E: Rounded, system: Rounded, states: Array, equations: Array
+) -> tuple[Rounded, Rounded, Rounded]:
+    """Keep the equations in which E is regular, and cancel E from the rest: the constraints.
+
+    `system` is [A B₀ B₁ ...; C D₀ D₁ ...], where Bₖ and Dₖ act on the k-th derivative of u.
+    """
+    rest = others(equations, len(E))
+    constraints = system[rest]
+    if E[rest].value.any():
+        multipliers = E[np.ix_(equations, states)].T.solve(E[np.ix_(rest, states)].T).T
+        constraints = constraints - multipliers @ system[equations]
+    return E[others(rest, len(E))], system[others(rest, len(system))], constraints
+
+
+def _substitute(
+    E: Rounded, system: Rounded, constraints: Rounded, states: Array, inputs: int
+) -> tuple[Rounded, Rounded]:
+    """Solve the constraints for these states, x₂ = -X [x₁; u; u'; ...], and remove them."""
+    n, kept = len(E), others(states, system.value.shape[1])
+    X = constraints[:, states].solve(constraints[:, kept])
+    system = system[:, kept] - system[:, states] @ X
+    # E₂ x₂' holds one more derivative of u, which moves to the right-hand side.
+    moved = E[:, states] @ X
+    margins = (0, len(system) - n), (n + inputs, 0)
+    derivatives = Rounded(*(np.pad(M[:, n:], margins) for M in (moved.value, moved.variance)))
+    system = Rounded.hstack(system, Rounded.stored(np.zeros((len(system), inputs))))
+    return E[:, kept[:n]] - moved[:, :n], system + derivatives
+
+
+def _without_derivatives(E: Rounded, system: Rounded, inputs: int) -> tuple[Array, Array]:
+    """B, and the coefficients of 1, s, s², ... as (power, output, input).
+
+    From the highest power down, (sE - A)⁻¹ sᵏ Bₖ = sᵏ⁻¹ E⁻¹ Bₖ + (sE - A)⁻¹ sᵏ⁻¹ A E⁻¹ Bₖ.
+    """
+    n, direct = len(E), []
+    carried = Rounded.stored(np.zeros((len(system), inputs)))
+    for start in range(system.value.shape[1] - inputs, n, -inputs):
+        term = system[:, start : start + inputs] + carried
+        direct.append(term[n:].significant)
+        B = term[:n]
+        B = Rounded(B.value * B.significant.any(axis=0), B.variance)
+        carried = system[:, :n] @ (E.solve(B) if n and B.variance.any() else B)
+    term = system[:, n : n + inputs] + carried
+    return np.linalg.solve(E.value, term.value[:n]), np.array([term[n:].significant, *direct[::-1]])
+
+
+def _matches(sys: Dense, polynomial: Array, given: _Descriptor, tolerance: float) -> bool:
+    """Whether the two parts add up to the given response, at the speeds of their poles."""
+    speeds = abs(sys.poles) if sys.order else np.zeros(1)
+    speeds = speeds[speeds > _AT_REST * np.median(speeds)]
+    speeds = speeds if len(speeds) else np.array([_speed(given.E, given.A)])
+    points = _SLANT * np.unique(np.percentile(speeds, [0, 10, 50, 90, 100], method="nearest"))
+    points = points[-1:] if polynomial.any() else points  # where a polynomial shows
+    errors, sizes = [], []
+    for s in points:
+        wanted, terms = _response(s * given.E - given.A, given)
+        found = _response(s * np.eye(sys.order) - sys.A, sys)[0]
+        found = found + sum(s**power * M for power, M in enumerate(polynomial, 1))
+        errors.append(np.max(abs(found - wanted) - _NEGLIGIBLE * terms))
+        sizes.append(abs(wanted).max())
+    return bool(np.max(errors) <= tolerance * max(sizes))
+
+
+def _response(pencil: Array, sys: Dense | _Descriptor) -> tuple[Array, Array]:
+    """C pencil⁻¹ B + D, and the size of the terms that cancel in it."""
+    factors = la.lu_factor(pencil)
+    X = la.lu_solve(factors, sys.B)
+    X += la.lu_solve(factors, sys.B - pencil @ X)
+    Y = la.lu_solve(factors, sys.C.T, trans=1).T
+    return sys.C @ X + sys.D, abs(Y) @ (abs(pencil) @ abs(X))
+
+
+def _is_singular(E: Array, A: Array) -> bool:
+    shifts = _speed(E, A) * TRIAL_SHIFTS
+    return all(len(pivots(Rounded.stored(s * E) - Rounded.stored(A))[0]) < len(E) for s in shifts)
+
+
+def _speed(E: Array, A: Array) -> float:
+    """A rough size of the poles."""
+    size_E, size_A = (abs(M).max(axis=1, initial=0) for M in (E, A))
+    dynamic = (size_E > 0) & (size_A > 0)
+    return float(np.median(size_A[dynamic] / size_E[dynamic])) if dynamic.any() else 1.0
+
+
+def _units(E: Array, A: Array) -> tuple[Array, Array]:
+    """Factors for the equations and states that even out E, and A where E is empty."""
+
+    def factors(E: Array, A: Array) -> Array:
+        size_E, size_A = E.max(axis=1, initial=0), A.max(axis=1, initial=0) / _speed(E, A)
+        return 1 / _power_of_two(np.sqrt(np.where(size_E > EPS * size_A, size_E, size_A)))
+
+    E, A = abs(E), abs(A)
+    rows, columns = np.ones((len(E), 1)), np.ones(len(E))
+    for _ in range(_SWEEPS):
+        left, right = factors(E, A)[:, None], factors(E.T, A.T)
+        if np.all(left == 1) and np.all(right == 1):
+            break
+        E, A, rows, columns = left * E * right, left * A * right, left * rows, columns * right
+    return rows, columns
+
+
+def _power_of_two(sizes: Array) -> Array:
+    return 2.0 ** np.round(np.log2(np.where(sizes > 0, sizes, 1)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ from scipy.sparse.linalg import cg
 
 from .._support.base import EPS, Array
 from .._support.threads import blas_threads
-from .descriptor import IMPROPER, SINGULAR_CONDITION, SINGULAR_PENCIL
+from .descriptor import IMPROPER, SINGULAR_CONDITION, SINGULAR_PENCIL, TRIAL_SHIFTS
 from .factor import SparsePlusLowRank, factor, factor_shifted, sparse_part, submatrix
 from .pencil import Pencil, Solve
 from .sparse import SparseSystem, is_identity
@@ -20,6 +21,8 @@ from .time import Time
 
 _MASS_ITERATIONS = 60
 _SMALL_BLOCK = 200  # rows of a block of E whose null space is found by a dense SVD
+_FAR = np.geomspace(1e6, 1e9, 4)  # times the fastest equation's speed: beyond the poles
+_CLEAN_SLOPE = 0.02
 
 
 class HigherIndex(ValueError):
@@ -164,17 +167,28 @@ def _expose_null_space(sys: SparseSystem) -> tuple[Any, Any, Array, Array]:
     return E.tocsc(), A, left @ sys.B, sys.C @ right
 
 
-def _diagnosis(sys: SparseSystem) -> ValueError:
-    """Name why a model has no form of index 1."""
-    A = sparse_part(sys.A)
-    speed = abs(A).max() / (abs(sys.E).max() or 1.0) * np.pi
-    if not _is_regular(speed * sys.E - A, sys.solver):
-        return ValueError(SINGULAR_PENCIL)
-    gains = abs(sys(speed * np.array([1e3, 1e5]))).reshape(-1, 2).max(axis=0)
-    if gains[1] > 10 * gains[0]:
-        return HigherIndex(IMPROPER)
+def _diagnosis(sys: SparseSystem) -> HigherIndex:
+    """Name why a model has no form of index 1. Where the dense route can run, it decides."""
+    size_A, size_E = (np.ravel(abs(M).sum(axis=1)) for M in (sparse_part(sys.A), sys.E))
+    dynamic = (size_A > 0) & (size_E > 0)
+    speeds = size_A[dynamic] / size_E[dynamic] if dynamic.any() else np.ones(1)
+    shifts = np.median(speeds) * TRIAL_SHIFTS
+    if not any(_is_regular(_pencil_at(sys, s), sys.solver) for s in shifts):
+        return HigherIndex(SINGULAR_PENCIL)
+    # Rounding errors grow with the frequency too, but not as a clean power of it.
+    with contextlib.suppress(ValueError), np.errstate(all="ignore"):
+        gains = abs(sys(speeds.max() * _FAR)).reshape(-1, len(_FAR)).max(axis=0)
+        slopes = np.diff(np.log(gains)) / np.diff(np.log(_FAR))
+        degree = np.round(slopes[-1])
+        if degree >= 1 and abs(slopes - degree).max() < _CLEAN_SLOPE:
+            return HigherIndex(IMPROPER)
     return HigherIndex(
         "E is singular, and the model is not of index 1 with its algebraic equations apart from "
         "the others. Lower its index, give each algebraic equation an empty row of E, or use "
         "to_ss() if it is small enough."
     )
+
+
+def _pencil_at(sys: SparseSystem, s: float) -> Any:
+    sparse = sparse_part(sys.A) - s * sys.E
+    return sparse if sp.issparse(sys.A) else SparsePlusLowRank(sparse, sys.A.left, sys.A.right)
