@@ -75,11 +75,14 @@ class _Stream:
         for _ in self._chunks(position - self.position):
             pass
 
-    def finish(self) -> None:
+    def finish(self, length: int) -> None:
         """Inflate what is left, since the checksum comes last. Not every writer adds one."""
-        with contextlib.suppress(EOFError):
-            while self._inflater and not self._inflater.eof:
-                self._next(_CHUNK)
+        if self._inflater:
+            self.skip_to(length)
+            with contextlib.suppress(EOFError):
+                while not self._inflater.eof:
+                    if self._next(_CHUNK):
+                        raise ValueError("a variable is longer than it declares")
 
     def integers(self, data: bytes) -> list[int]:
         return list(struct.unpack(f"{self.byte_order}{len(data) // 4}I", data))
@@ -157,9 +160,10 @@ def _read(path: Path, start: int, name: str, array: _Array) -> Any:
     check_size(name, (max(array.shape),) if array.matlab_class == _SPARSE else tuple(array.shape))
     with path.open("rb") as file:
         stream = _Stream(file, start)
+        _, size = stream.integers(stream.read(8))
         stream.skip_to(array.start)
         alone = _file_of_one(stream, array)
-        stream.finish()
+        stream.finish(8 + size)
     value = _loadmat(alone, "x")
     return value.astype(bool) if array.flags[0] & _LOGICAL else value
 
