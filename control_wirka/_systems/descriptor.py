@@ -12,11 +12,12 @@ import contextlib
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg as la
 
 from .._support.base import EPS, Array
 from .dense import Dense
 from .elimination import Rounded, others, pivots
+from .factor import factor
+from .forms import equilibrate
 from .time import Time
 
 SINGULAR_PENCIL = (
@@ -39,7 +40,7 @@ _NEGLIGIBLE = 30 * EPS  # beside a matrix's largest entry, this may be a zero th
 _UNCHANGED = 1e-8  # and it is one, if the response moves by less than this without it
 _AT_REST = 1e-6  # a pole this far below the median may be an integrator: no place to compare
 _SLANT = np.exp(1j)  # points on this ray are far from stable poles
-_SWEEPS = 12
+_SWEEPS = 12  # of scaling; each halves the decades that are left
 
 
 class _Descriptor(NamedTuple):
@@ -93,13 +94,13 @@ def _clean(matrix: Array, axis: int | None = None) -> Array:
 
 def _eliminate(sys: _Descriptor) -> tuple[Dense, Array]:
     """The proper part with E = I, and the coefficients of s, s², ... in the rest."""
-    # Variances are squares, so the gains are taken out until the end.
+    # Errors are squared, so the gains are taken out until the end.
     inputs = _power_of_two(abs(sys.B).max(axis=0, initial=0))
     outputs = _power_of_two(abs(sys.C).max(axis=1, initial=0))[:, None]
     m = len(inputs)
-    E = sys.E
-    mass = Rounded.stored(E)
-    system = Rounded.stored(np.block([[sys.A, sys.B / inputs], [sys.C / outputs, 0 * sys.D]]))
+    E, rng = sys.E, np.random.default_rng(0)
+    blocks = np.block([[sys.A, sys.B / inputs], [sys.C / outputs, 0 * sys.D]])
+    mass, system = Rounded.stored(E, rng), Rounded.stored(blocks, rng)
     while len((regular := pivots(mass.T))[0]) < len(mass):
         mass, system, constraints = _separate(mass, system, *regular)
         algebraic = (
@@ -144,9 +145,8 @@ def _substitute(
     system = system[:, kept] - system[:, states] @ X
     # E₂ x₂' holds one more derivative of u, which moves to the right-hand side.
     moved = E[:, states] @ X
-    margins = (0, len(system) - n), (n + inputs, 0)
-    derivatives = Rounded(*(np.pad(M[:, n:], margins) for M in (moved.value, moved.variance)))
-    system = Rounded.hstack(system, Rounded.stored(np.zeros((len(system), inputs))))
+    derivatives = moved[:, n:].padded((0, len(system) - n), (n + inputs, 0))
+    system = system.padded((0, 0), (0, inputs))
     return E[:, kept[:n]] - moved[:, :n], system + derivatives
 
 
@@ -156,13 +156,12 @@ def _without_derivatives(E: Rounded, system: Rounded, inputs: int) -> tuple[Arra
     From the highest power down, (sE - A)⁻¹ sᵏ Bₖ = sᵏ⁻¹ E⁻¹ Bₖ + (sE - A)⁻¹ sᵏ⁻¹ A E⁻¹ Bₖ.
     """
     n, direct = len(E), []
-    carried = Rounded.stored(np.zeros((len(system), inputs)))
+    carried = Rounded.stored(np.zeros((len(system), inputs)), system.rng)
     for start in range(system.value.shape[1] - inputs, n, -inputs):
         term = system[:, start : start + inputs] + carried
         direct.append(term[n:].significant)
         B = term[:n]
-        B = Rounded(B.value * B.significant.any(axis=0), B.variance)
-        carried = system[:, :n] @ (E.solve(B) if n and B.variance.any() else B)
+        carried = system[:, :n] @ (E.solve(B) if B.errors.any() else B)
     term = system[:, n : n + inputs] + carried
     return np.linalg.solve(E.value, term.value[:n]), np.array([term[n:].significant, *direct[::-1]])
 
@@ -174,28 +173,34 @@ def _matches(sys: Dense, polynomial: Array, given: _Descriptor, tolerance: float
     speeds = speeds if len(speeds) else np.array([_speed(given.E, given.A)])
     points = _SLANT * np.unique(np.percentile(speeds, [0, 10, 50, 90, 100], method="nearest"))
     points = points[-1:] if polynomial.any() else points  # where a polynomial shows
-    errors, sizes = [], []
-    for s in points:
-        wanted, terms = _response(s * given.E - given.A, given)
-        found = _response(s * np.eye(sys.order) - sys.A, sys)[0]
-        found = found + sum(s**power * M for power, M in enumerate(polynomial, 1))
-        errors.append(np.max(abs(found - wanted) - _NEGLIGIBLE * terms))
-        sizes.append(abs(wanted).max())
-    return bool(np.max(errors) <= tolerance * max(sizes))
+    wanted = np.array([given.C @ _solve(s * given.E - given.A, given.B) + given.D for s in points])
+    A, B, C = equilibrate(sys.A, sys.B, sys.C)
+    states = np.array([_solve(s * np.eye(len(A)) - A, B) for s in points])
+    found = C @ states + sys.D
+    for power, coefficient in enumerate(polynomial, 1):
+        found += np.multiply.outer(points**power, coefficient)
+    # At the far end of a long line, the response is below the rounding errors of the states.
+    floor = _NEGLIGIBLE * abs(C).max(initial=0) * abs(states).max(initial=0)
+    return bool(abs(found - wanted).max() <= tolerance * abs(wanted).max() + floor)
 
 
-def _response(pencil: Array, sys: Dense | _Descriptor) -> tuple[Array, Array]:
-    """C pencil⁻¹ B + D, and the size of the terms that cancel in it."""
-    factors = la.lu_factor(pencil)
-    X = la.lu_solve(factors, sys.B)
-    X += la.lu_solve(factors, sys.B - pencil @ X)
-    Y = la.lu_solve(factors, sys.C.T, trans=1).T
-    return sys.C @ X + sys.D, abs(Y) @ (abs(pencil) @ abs(X))
+def _solve(matrix: Array, rhs: Array) -> Array:
+    """By sparse LU, whose ordering avoids the growth that ruins dense LU on a long chain.
+
+    A step of refinement undoes what bad units do to the pivoting.
+    """
+    if not len(matrix):
+        return rhs.astype(complex)
+    solve = factor(matrix, None)
+    X = solve(rhs, False)
+    return X + solve(rhs - matrix @ X, False)
 
 
 def _is_singular(E: Array, A: Array) -> bool:
+    rng = np.random.default_rng(0)
     shifts = _speed(E, A) * TRIAL_SHIFTS
-    return all(len(pivots(Rounded.stored(s * E) - Rounded.stored(A))[0]) < len(E) for s in shifts)
+    pencils = (Rounded.stored(s * E, rng) - Rounded.stored(A, rng) for s in shifts)
+    return all(len(pivots(pencil)[0]) < len(E) for pencil in pencils)
 
 
 def _speed(E: Array, A: Array) -> float:

@@ -72,6 +72,19 @@ def test_a_proper_model_converts_to_its_ode_in_other_coordinates(kind, change):
     assert_converts(change(G), ode)
 
 
+@pytest.mark.parametrize("stiffness, mass", [(1e4, 1), (1e-3, 1e4)])
+def test_dense_coordinates_may_mix_equations_of_different_size(stiffness, mass):
+    G, ode = models.chain(6, stiffness, mass)
+    assert_converts(models.mixed(G), ode, 1e-4)
+
+
+def test_a_long_line_that_passes_almost_nothing_is_converted():
+    G, ode = models.ladder(150, 1e-12, 1e-9)
+    converted = G.to_ss()
+    assert converted.nstates == ode.nstates and is_stable(converted)
+    assert converted.dcgain() == approx(ode.dcgain(), rel=1e-5, abs=0)
+
+
 @pytest.mark.parametrize("stiffness", [1e2, 1e4, 1e6, 1e8])
 def test_constraints_that_rounding_has_blurred_are_right_or_refused(stiffness):
     G, ode = models.chain(stiffness=stiffness)
