@@ -16,8 +16,8 @@ import numpy as np
 from .._support.base import EPS, Array
 from .dense import Dense
 from .elimination import Rounded, others, pivots
+from .equilibration import equilibrate
 from .factor import factor
-from .forms import equilibrate
 from .time import Time
 
 SINGULAR_PENCIL = (
