@@ -10,24 +10,31 @@ import scipy.linalg as la
 from .._support.base import SMALL_STATES, Array
 from .._support.stacks import times
 from .._systems.dense import Dense
-from .._systems.forms import Modal
+from .._systems.forms import Modal, cauchy_sums
 from .._systems.lyapunov import Balanced, balance, lyapunov_factor
-from .quadrature import Rule, Samples
+from .quadrature import Poles, Rule, Samples
 from .weights import Weight
 
 # slycot's solver is unblocked: past this many states, quadrature is faster.
 _LYAPUNOV_STATES = 2 * SMALL_STATES
 _GRAMIAN_RULE = Rule(7, 2.6)
 _BOUND_SLACK = 1e-4  # covers the error of Gramians from quadrature
+_CAUCHY_STATES = 200
+_INDEPENDENT, _DEPENDENT = 1e-7, 1e-14  # pivots of a Gramian with a unit diagonal
+_MOSTLY = 0.6
 _BLOCK_ROWS = 4096
 _CLEARLY_NONZERO = 1e-9  # a Hankel singular value, relative to the largest
 
 
-def weighted_balance(sys: Dense, left: Weight, right: Weight) -> Balanced:
-    """Enns' balancing of a stable model: the Gramians of sys · right and of left · sys."""
+def weighted_balance(sys: Dense, left: Weight, right: Weight, exactly: bool = False) -> Balanced:
+    """Enns' balancing of a stable model: the Gramians of sys · right and of left · sys.
+
+    Unless it is wanted `exactly`, singular values below 1e-6 of the largest may be inaccurate in
+    a model of many resonances.
+    """
     sys = sys.decomposed
-    reach = _gramian_factor(sys, right, False)
-    observe = _gramian_factor(sys.T, left, True)[sys.form.flip]
+    reach = _gramian_factor(sys, right, False, exactly)
+    observe = _gramian_factor(sys.T, left, True, exactly)[sys.form.flip]
     return balance(sys, reach, observe)
 
 
@@ -51,13 +58,57 @@ def has_more_states(sys: Dense, order: int) -> bool:
     return bool(np.sum(la.svdvals(observe.T @ reach) > _CLEARLY_NONZERO * size) > order)
 
 
-def _gramian_factor(sys: Dense, weight: Weight, transposed: bool) -> Array:
+def _gramian_factor(sys: Dense, weight: Weight, transposed: bool, exactly: bool) -> Array:
     """R such that R Rᵀ is the block of sys in the controllability Gramian of sys · weight."""
+    if not exactly and sys.order > _CAUCHY_STATES and isinstance(sys.form, Modal):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return cauchy_factor(sys.form, weight, transposed)
     if weight.rational and sys.order + len(weight.poles) <= _LYAPUNOV_STATES:
         series = weight.after(sys, transposed)
         with contextlib.suppress(np.linalg.LinAlgError):
             return lyapunov_factor(series.A, series.B, sys.time)[: sys.order]
     return quadrature_factor(sys, weight, transposed)
+
+
+def cauchy_factor(form: Modal, weight: Weight, transposed: bool) -> Array:
+    """The same factor in O(n²) and a Cholesky decomposition, which squares the condition.
+
+    Summed over the nodes, the Gramian solves A P + P Aᵀ + X Bᵀ + B Xᵀ = 0 exactly, with
+    X = Re Σ (sI - A)⁻¹ B W Wᴴ, and A is diagonal. Raises LinAlgError unless most modes are well
+    apart, as resonances are: only then are the small singular values safe.
+    """
+    time, n = form.time, len(form.poles)
+    if np.mean(abs(time.to_s(form.poles).imag) > abs(time.to_s(form.poles).real)) < _MOSTLY:
+        raise np.linalg.LinAlgError("most modes are well damped")
+    samples = Samples(
+        lambda points: [weight(points)], (Poles(form.poles), weight), time, _GRAMIAN_RULE
+    )
+    poles, W = time.to_s(form.poles), samples.values[0].swapaxes(0, int(transposed))
+    b, unit = (
+        form.directions[1]
+        * (np.sqrt(2) / (2 + form.poles) if time.discrete else np.ones(n))[:, None],
+        abs(W).max(),
+    )
+    spectrum = times(W / unit, W.conj().swapaxes(0, 1) / unit) * (
+        samples.weights / abs(time.image_factor(samples.s)) ** 2 / 2
+    )
+    m, upper = len(spectrum), np.flatnonzero(poles.imag >= 0)
+    b[form.flip[upper]] = b[upper].conj()
+    both = np.concatenate([spectrum, spectrum.conj()], axis=2).reshape(m * m, -1)
+    sums = -cauchy_sums(poles[upper], np.append(samples.s, -samples.s), both).T.reshape(-1, m, m)
+    x = np.empty_like(b)
+    x[upper] = b[upper] * sums[:, 0] if m == 1 else np.einsum("ki,kij->kj", b[upper], sums)
+    x[form.flip[upper]] = x[upper].conj()
+    # An upper pole's complex state is the sum of its real one and j times that of the lower pole.
+    plain = -(x @ b.conj().T + b @ x.conj().T) / (poles[:, None] + poles.conj())
+    own = np.where(poles.imag < 0, 0.5j, 0.5)[:, None]
+    rows = own * plain + own.conj() * plain[form.flip]
+    P = (own.conj().T * rows + own.T * rows[:, form.flip]).real
+    scale = np.sqrt(np.maximum(P.diagonal(), np.finfo(float).tiny))
+    L, order, rank, _ = la.lapack.dpstrf(P / scale / scale[:, None], tol=_DEPENDENT, lower=1)
+    if np.sum(L.diagonal()[:rank] ** 2 > _INDEPENDENT) < _MOSTLY * n:
+        raise np.linalg.LinAlgError("the modes are too much alike")
+    return np.tril(L)[np.argsort(order), :rank] * (unit * scale[:, None])
 
 
 def quadrature_factor(sys: Dense, weight: Weight, transposed: bool) -> Array:
@@ -102,5 +153,5 @@ def hankel_bounds(sys: Dense, left: Weight, right: Weight) -> Array | None:
             states = (la.solve_sylvester(A, part.A.T, -b[:, None] @ part.B.T) for b in B.T)
             B = B * part.D + (np.hstack([X @ part.C.T for X in states]) if part.order else 0)
     mixed = Dense.strictly_proper(sys.A, B, sys.C, time)
-    sigma = weighted_balance(mixed, Weight(time), Weight(time)).singular_values
+    sigma = weighted_balance(mixed, Weight(time), Weight(time), exactly=True).singular_values
     return np.maximum(sigma * (1 - _BOUND_SLACK) - _CLEARLY_NONZERO * sigma[0], 0)

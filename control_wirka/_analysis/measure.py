@@ -12,7 +12,7 @@ from .._support.stacks import gains, times
 from .._systems.dense import Dense
 from .._systems.time import Time
 from .peaks import Maxima, maxima
-from .quadrature import COARSE, FINE, Rule, Samples, Table
+from .quadrature import COARSE, FINE, ROUGH, Rule, Samples, Table
 from .weights import Factor, Weight
 
 _NEGLIGIBLE = 100 * EPS  # a feedthrough this small beside the response is a rounded zero
@@ -38,6 +38,10 @@ class Measure:
     @cached_property
     def coarse(self) -> Samples:
         return self._samples(COARSE)
+
+    @cached_property
+    def rough(self) -> Samples:
+        return self._samples(ROUGH)
 
     @cached_property
     def norm(self) -> float:

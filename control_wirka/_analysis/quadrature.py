@@ -26,10 +26,12 @@ class Rule(NamedTuple):
 
     nodes: int
     ellipse: float
+    turn: float = 0.6  # radians per node, where a delay turns the phase
 
 
 FINE = Rule(10, 3.0)
 COARSE = Rule(5, 2.2)
+ROUGH = Rule(4, 2.0, 2.0)
 
 
 class Resolvable(Protocol):
@@ -217,5 +219,5 @@ def _too_wide(panels: Array, poles: Array, winding: Array, rule: Rule) -> Array:
     wide[tail] = low[tail] < 2 * abs(poles).max(initial=0)
     if len(winding):  # a delay of many steps has distant poles, but its phase turns quickly
         turning = (2 * winding.imag / abs(winding - middle[:, None]) ** 2).sum(axis=1)
-        wide |= turning * (high - low) > np.where(tail, 0.25, 0.6) * rule.nodes
+        wide |= turning * (high - low) > np.where(tail, 0.4, 1) * rule.turn * rule.nodes
     return wide

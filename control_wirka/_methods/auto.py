@@ -26,6 +26,7 @@ from .starts import Starts
 
 DEFAULT_BOUNDS = Bounds(max_peak=1.25, max_rejection_loss=2.0)
 _POLE_GROWTH = 3.0  # the default max_pole, over the full controller's fastest pole
+_NEARLY = 1.1  # how far beyond the bounds an optimum may be before it is polished
 _ENOUGH_STARTS = 2  # that keep the loop; with fewer, others are looked for
 _STEPS_DOWN = 3  # orders above the one asked for, from which a design is tuned down
 
@@ -34,6 +35,7 @@ class Auto(Method):
     def __init__(self, problem: Problem, options: Options) -> None:
         super().__init__(problem, options)
         self._outcomes: dict[int, Outcome] = {}
+        self._usual_starts: dict[int, list[Tuned]] = {}
         self._optima: dict[int, Outcome] = {}
         self._tuned_above: dict[int, Candidate] = {}
 
@@ -93,28 +95,23 @@ class Auto(Method):
         return replace(best, reason=f"{best.reason}; max_rejection_loss={max_loss:g} gave way")
 
     def _minimised(self, order: int, bounds: Bounds, special: list[Tuned]) -> Outcome:
-        objective, optimum = self._objective(bounds), self._optimum(order)
-        least_squares = (
-            order and objective.p == 2 and self.problem.is_one_measure and not self.problem.lft
-        )
-        if (
-            least_squares
-            and objective.admits(optimum.candidate)
-            and objective.excess(optimum.candidate) == 1
-        ):
-            return optimum
-        starts = special + self._usual_starts(order)
-        if self.problem.lft:
+        objective, problem, usual = self._objective(bounds), self.problem, self._usual(order)
+        rivals = []
+        least_squares = order and objective.p == 2 and problem.is_one_measure and not problem.lft
+        # If the plain optimum meets the bounds it is the answer, and worth its polish.
+        if least_squares and objective.excess(usual[0].candidate) < _NEARLY:
+            rivals.append(self._optimum(order))
+            if objective.excess(rivals[0].candidate) == 1:
+                return rivals[0]
+        starts = special + usual + self._from_below(order)
+        if problem.lft:
             starts += self._from_above(order, objective, _STEPS_DOWN)
         reason = "a local minimum" + " within the bounds" * bool(objective.bounds)
-        found = [
-            self._outcome(run, reason)
-            for run in self._tuner.minimise(objective, self._admitted(objective, starts, order))
-        ]
-        return min(
-            [*found, optimum, *self._starts.rivals(order)],
-            key=lambda each: objective.rank(each.candidate),
+        runs = (
+            self._tuner.minimise(objective, self._admitted(objective, starts, order)) or usual[:1]
         )
+        found = [self._outcome(runs[0], reason), *rivals, *self._starts.rivals(order, wirka=False)]
+        return min(found, key=lambda each: objective.rank(each.candidate))
 
     def _rescued(self, order: int, lost: Outcome) -> Outcome:
         """A controller that keeps the loops, where the minimum does not."""
@@ -143,10 +140,13 @@ class Auto(Method):
         reason = (
             "the smallest weighted error loses the loop, so the closed loop was matched instead"
         )
-        starts, p = self._admitted(self._distance, self._usual_starts(order), order), self.options.p
+        starts, p = (
+            self._admitted(self._distance, self._usual(order) + self._from_below(order), order),
+            self.options.p,
+        )
         rivals = [
             o
-            for o in (self._optimum(order), *self._starts.rivals(order))
+            for o in (self._optimum(order), *self._starts.rivals(order, wirka=True))
             if o.candidate.keeps_loops
         ]
         rival = min(rivals, key=lambda each: each.candidate.error(p), default=None)
@@ -158,11 +158,16 @@ class Auto(Method):
 
     # From which starts.
 
-    def _usual_starts(self, order: int) -> list[Tuned]:
+    def _usual(self, order: int) -> list[Tuned]:
+        if order not in self._usual_starts:
+            self._usual_starts[order] = self._starts.usual(order)
+        return self._usual_starts[order]
+
+    def _from_below(self, order: int) -> list[Tuned]:
         """With the answer of the nearest lower order in a sweep, so that more states are never worse."""
         below = max((r for r in self._outcomes if r < order), default=None)
         previous = [] if below is None else self._again(self._outcomes[below], order)
-        return self._starts.usual(order) + previous + self._starts.from_below(order)
+        return previous + self._starts.from_below(order)
 
     def _admitted(self, objective: Objective, starts: list[Tuned], order: int) -> list[Tuned]:
         """The starts that keep the loops, if they must, and if those are few, others that do."""
@@ -180,7 +185,7 @@ class Auto(Method):
         """Truncations of the controller that was tuned at the order above, or of the full one."""
         problem, starts = self.problem, self._starts
         if order + 1 not in self._tuned_above and steps and not problem.is_enough(order):
-            above = starts.usual(order + 1)[:2] + self._from_above(order + 1, objective, steps - 1)
+            above = self._usual(order + 1)[:2] + self._from_above(order + 1, objective, steps - 1)
             runs = self._tuner.minimise(
                 objective, [each for each in above if objective.admits(each.candidate)]
             )

@@ -40,13 +40,13 @@ class Starts:
         self.problem, self._options, self._fastest = problem, options, fastest
         free = options.fit_feedthrough
         self._frame = Frame.of(
-            problem.measure.coarse, free, problem.dc_gain if options.match_dc else None
+            problem.measure.rough, free, problem.dc_gain if options.match_dc else None
         )
         # Least squares can move D only where that leaves the H2 error finite.
         squares = replace(self._frame, free_feedthrough=free and problem.measure.rolls_off)
         self.search = Search(problem, squares, fastest, options.progress)
-        self._optima: dict[int, Minimum] = {}
-        self._rivals: dict[int, list[Outcome]] = {}
+        self._polished: dict[int, Minimum] = {}
+        self._wirka_runs: dict[int, Outcome] = {}
 
     def realise(self, parameters: Parameters) -> Candidate:
         if parameters.unstable is None:
@@ -58,7 +58,7 @@ class Starts:
         """The smallest weighted H2 error found, which is never above that of the rivals."""
         if not order:
             return Outcome(self.at(None).candidate, "no stable state is left")
-        minimum = self._minimum(order)
+        minimum = self._polish(order)
         if minimum.stalled:
             reason = "the relative error no longer falls by tol"
         elif not minimum.converged:
@@ -76,16 +76,21 @@ class Starts:
         )
         # A rival wins only by more than rounding: the optimum is the one that meets the conditions.
         return min(
-            [best, *self.rivals(order)],
+            [best, *self.rivals(order, wirka=True)],
             key=lambda o: o.candidate.h2_error * (1 if o is best else 1 + 1e-7),
         )
 
-    def rivals(self, order: int) -> list[Outcome]:
-        """W-IRKA and FWBT, where they are stable and slow enough."""
+    def rivals(self, order: int, wirka: bool) -> list[Outcome]:
+        """FWBT and perhaps W-IRKA, where they are stable and slow enough."""
+        found = [self._wirka_rival(order)] if wirka else []
+        if not self._options.match_dc:  # singular perturbation would change the feedthrough
+            truncated = Candidate.of(self.problem, self.problem.balanced.truncated(order))
+            found.append(Outcome(truncated, "no descent improved on balanced truncation"))
         return [
             rival
-            for rival in self._other_methods(order)
-            if is_stable(rival.candidate.part)
+            for rival in found
+            if rival
+            and is_stable(rival.candidate.part)
             and np.all(abs(rival.candidate.part.poles) <= self._fastest)
         ]
 
@@ -190,36 +195,35 @@ class Starts:
         return []
 
     def _minimum(self, order: int) -> Minimum:
-        if order in self._optima:
-            return self._optima[order]
+        """The best of the search, or one from the order below if that was better."""
         search, found = self.search, [self.search.minima(order)[0]]
-        found += [
-            search.minimise(search.start(o.candidate.part))
-            for o in self._other_methods(order)
-            if o.shifts is not None
-        ]
         previous = min(
-            (each for r, each in self._optima.items() if r < order), key=_cost, default=None
+            (each for r, each in self._polished.items() if r < order), key=_cost, default=None
         )
-        if previous and previous.cost < min(map(_cost, found)):
+        if previous and previous.cost < found[0].cost:
             found.append(search.minimise(search.padded(previous.sections, order)))
-        tol, steps = self._options.tol or _TOL, self._options.maxiter or _MAXITER
-        self._optima[order] = search.minimise(min(found, key=_cost).sections, tol, steps, fine=True)
-        return self._optima[order]
+        return min(found, key=_cost)
 
-    def _other_methods(self, order: int) -> list[Outcome]:
-        if order not in self._rivals:
-            found = self._rivals[order] = []
-            if self._wirka and order:
-                with contextlib.suppress(np.linalg.LinAlgError):
-                    run = self._wirka.at(order, None)
-                    found.append(
-                        Outcome(run.candidate, "no descent improved on W-IRKA", shifts=run.shifts)
-                    )
-            if not self._options.match_dc:  # singular perturbation would change the feedthrough
-                truncated = Candidate.of(self.problem, self.problem.balanced.truncated(order))
-                found.append(Outcome(truncated, "no descent improved on balanced truncation"))
-        return self._rivals[order]
+    def _polish(self, order: int) -> Minimum:
+        if order not in self._polished:
+            search, found = self.search, [self._minimum(order)]
+            if wirka := self._wirka_rival(order):
+                found.append(
+                    search.minimise(search.start(wirka.candidate.part), rival=found[0].cost)
+                )
+            tol, steps = self._options.tol or _TOL, self._options.maxiter or _MAXITER
+            self._polished[order] = search.minimise(
+                min(found, key=_cost).sections, tol, steps, fine=True
+            )
+        return self._polished[order]
+
+    def _wirka_rival(self, order: int) -> Outcome | None:
+        if self._wirka and order and order not in self._wirka_runs:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                self._wirka_runs[order] = Outcome(
+                    self._wirka.at(order, None).candidate, "no descent improved on W-IRKA"
+                )
+        return self._wirka_runs.get(order)
 
     @cached_property
     def _wirka(self) -> Wirka | None:

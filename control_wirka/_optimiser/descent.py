@@ -12,6 +12,7 @@ from .._support.base import Array
 _MIN_RADIUS, _MAX_RADIUS, _MAX_LEAP = 1e-9, 4.0, 1e4
 _GOOD = 0.7  # a step that gains this share of its prediction may be followed by a longer one
 _CORRECTIONS = 3
+_PACE, _HOPE = 4, 3.0  # what is left to gain is taken as this many times the gain of the last steps
 _DAMPINGS = np.geomspace(1e-9, 1, 100)
 
 
@@ -49,6 +50,7 @@ class Descent(Generic[P]):
     radius: float
     converged: bool = False
     bounded: bool = False
+    beaten: bool = False
 
     @property
     def end(self) -> P:
@@ -56,12 +58,13 @@ class Descent(Generic[P]):
 
 
 def descend(
-    start: P, tol: float, steps: int, radius: float = 1.0, leap: bool = False
+    start: P, tol: float, steps: int, radius: float = 1.0, leap: bool = False, rival: float = np.inf
 ) -> Descent[P]:
     """Descend until the predicted relative gain is below tol².
 
     In a narrow, curved valley only tiny steps go downhill. With `leap`, steps may be far longer,
     and one that disappoints is brought back to the valley's floor before it is judged.
+    The descent gives up when its pace shows that it will not come below the cost of a `rival`.
     """
     run, point, longest = Descent([start], radius), start, _MAX_LEAP if leap else _MAX_RADIUS
     while not run.converged and point.scale and len(run.path) <= steps:
@@ -85,6 +88,12 @@ def descend(
                 run.path.append(point := trial)
             if gain > 0 or run.converged:
                 break
+        if (
+            len(run.path) > _PACE
+            and point.cost - _HOPE * (run.path[-1 - _PACE].cost - point.cost) > rival
+        ):
+            run.beaten = True
+            break
     return run
 
 

@@ -47,7 +47,7 @@ class LeastSquares:
     """The nodes of a measure. Its squared norms are the costs times `unit` squared."""
 
     def __init__(self, measure: Measure, frame: Frame) -> None:
-        self.measure, self.frame, samples = measure, frame, measure.coarse
+        self.measure, self.frame, samples = measure, frame, measure.rough
         left, _, right = samples.values
         self._sizes = [float(abs(weight).max()) or 1.0 for weight in (left, right)]
         self.unit = frame.unit * self._sizes[0] * self._sizes[1]
@@ -57,8 +57,8 @@ class LeastSquares:
     def nodes(self, sections: Sections, fine: bool = False) -> Nodes:
         """Nodes that resolve the poles of these sections too."""
         measure, poles = self.measure, Poles(self.frame.time.from_s(sections.modes.poles))
-        samples = (measure.fine if fine else measure.coarse).refined(poles)
-        return self.base if samples is measure.coarse else self._nodes(samples)
+        samples = (measure.fine if fine else measure.rough).refined(poles)
+        return self.base if samples is measure.rough else self._nodes(samples)
 
     def _nodes(self, samples: Samples) -> Nodes:
         frame, s = self.frame, samples.s

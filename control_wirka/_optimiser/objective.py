@@ -90,7 +90,7 @@ class Relaxation:
 
 
 class RelaxedPoint:
-    """The cost of some parameters, with its exact gradient and a Newton model."""
+    """The cost of some parameters, with its exact gradient and a Gauss-Newton model."""
 
     scale, noise = 1.0, 1e4 * EPS
 
@@ -128,13 +128,12 @@ class RelaxedPoint:
         return Quadratic(gradient @ free, free.T @ hessian @ free, free, bounded)
 
     def derivatives(self) -> tuple[Array, Array]:
-        """Half the gradient and half the Hessian of the cost, by all the coefficients.
+        """Half the gradient and half the Gauss-Newton Hessian of the cost, by all the coefficients.
 
-        The logarithms count as linear, which only adds to the curvature.
+        The responses count as linear in the coefficients, and the logarithms in the norms.
         """
         parameters, count = self.parameters, len(self.relaxation.start.reach)
         gradient, hessian = np.zeros(count), np.zeros((count, count))
-        nodes, pulls = [], []
         for norm, (size, evaluations, counted) in zip(self.relaxation.norms, self._norms):
             slope, masks = np.zeros(count), iter(counted)
             for term, evaluation in zip(norm.terms, evaluations):
@@ -152,12 +151,8 @@ class RelaxedPoint:
                     hessian += norm.weight * (
                         J @ np.ascontiguousarray(bent).reshape(count, -1).view(float).T
                     )
-                    nodes.append(term.samples.s[some])
-                    pulls.append(norm.weight * Z)
             gradient += norm.weight * slope
             hessian -= norm.weight * (norm.p - 1) * np.outer(slope, slope)
-        if nodes and CURV:
-            hessian += parameters.curvature(np.concatenate(nodes), np.concatenate(pulls, axis=2))
         return gradient, (hessian + hessian.T) / 2
 
     def _local(
@@ -182,11 +177,6 @@ class RelaxedPoint:
                     (Z, A, B), local_derivatives(Response(E / size, L, R), p, (shape[0], shape[1]))
                 ):
                     total[..., where] += part
-        if (
-            evaluation.closed is not None and LOOPC
-        ):  # every response of a loop has d²E = -2 L dK S P dK R
-            SP = unit * evaluation.closed.SP.take(nodes, axis=2)
-            B -= 2 * (Z[:, None, None] * SP[:, :, None]).reshape(B.shape)
         return Local(Z, A, B)
 
     @cached_property
@@ -254,9 +244,3 @@ def _levelled(L: Array, R: Array, unit: float) -> tuple[Array, Array]:
     """Factors of L dK R · unit, of which neither overflows when it is squared."""
     size = abs(L).max() or 1.0
     return L / size, R * (size * unit)
-
-
-import os
-
-CURV = int(os.environ.get("CURV", 1))
-LOOPC = int(os.environ.get("LOOPC", 1))

@@ -113,15 +113,6 @@ class Parameters:
             )
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def curvature(self, s: Array, Z: Array) -> Array:
-        """The Hessian of Re Σ Z · response, as (coefficient, coefficient)."""
-        Z, blocks = self.frame.orient(Z) / self.frame.time.image_factor(s), []
-        for sections, sign in self.blocks:
-            own, mixed = sections.curvature(sign * s, sections.reciprocals(sign * s), Z)
-            mixed = mixed.reshape(len(own), -1)
-            blocks.append(np.block([[own, mixed], [mixed.T, np.zeros((mixed.shape[1],) * 2)]]))
-        return block_diagonal(*blocks, np.zeros((self.D.size * self.frame.free_feedthrough,) * 2))
-
     def denominator_phase(self, s: Array) -> Array:
         """The phase of the product of the sections' denominators, as (node,)."""
         return -sum(

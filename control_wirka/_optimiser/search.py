@@ -145,12 +145,15 @@ class Search:
         tol: float = _ROUGH_TOL,
         steps: int = _ROUGH_STEPS,
         fine: bool = False,
+        rival: float = np.inf,
     ) -> Minimum:
         nodes = partial(self.squares.nodes, fine=fine)
         fit, leap = Projection(self.frame, nodes(sections), sections), False
         history, least = [fit.cost], tol * self.squares.norm
         while True:
-            descent = descend(fit, tol, min(_ROUND, steps + 1 - len(history)), leap=leap)
+            descent = descend(
+                fit, tol, min(_ROUND, steps + 1 - len(history)), leap=leap, rival=rival
+            )
             history += [point.cost for point in descent.path[1:]]
             # A pole may have slipped between the nodes, or up to a pole of another section.
             sections = descent.end.sections.regrouped()
@@ -160,7 +163,13 @@ class Search:
             history[-1], converged = fit.cost, descent.converged and honest
             errors = np.sqrt(history[-_STALL:])
             stalled = len(history) > _STALL and not converged and errors[0] - errors[-1] < least
-            if converged or stalled or len(history) > steps or len(descent.path) == 1:
+            if (
+                converged
+                or stalled
+                or descent.beaten
+                or len(history) > steps
+                or len(descent.path) == 1
+            ):
                 return Minimum(fit.parameters, history, converged, stalled, descent.bounded)
 
     def _search(self, order: int) -> list[Minimum]:
@@ -169,8 +178,9 @@ class Search:
         found = [self.minimise(self.padded(truncated, order))]
         for states in (1, 2)[: order * (order <= self._ladder)]:
             lower = self._found[order - states][0].sections if order > states else None
-            found += map(self.minimise, self.grown(lower, states, count=states))
-            found.sort(key=lambda minimum: minimum.cost)
+            for start in self.grown(lower, states, count=states):
+                found.append(self.minimise(start, rival=found[0].cost))
+                found.sort(key=lambda minimum: minimum.cost)
             # Smooth models have few minima: while all starts agree, two of them are enough.
             if order > 4 and all(map(_agree, (found, *(self._found[order - k] for k in (1, 2))))):
                 return found
@@ -179,7 +189,7 @@ class Search:
         trials = self._exchanges(found[0].sections)
         while trials and (exchanges := exchanges - 1) >= 0:
             self._tick(f"exchanging poles at order {order}")
-            found.append(self.minimise(trials.pop(0)))
+            found.append(self.minimise(trials.pop(0), rival=found[0].cost))
             if found[-1].cost < _BETTER * found[0].cost:
                 trials = self._exchanges(found[-1].sections)
             found.sort(key=lambda minimum: minimum.cost)

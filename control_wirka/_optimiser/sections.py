@@ -17,10 +17,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg as la
 
 from .._support.base import Array
-from .._support.stacks import identity
+from .._support.stacks import identity, transposed
 
 _DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
 _AT_BOUND = 1e-9
@@ -148,24 +147,22 @@ class Sections:
 
     def states(self, s: Array, reciprocals: Array, vectors: Array) -> Array:
         """Σⱼ fᵢ₊ⱼ vectors[j], as (section, i, channel, node), for `inputs_through` or `outputs_through`."""
-        x = np.empty((len(self.a), 2, vectors.shape[2], len(s)), complex)
-        np.multiply(vectors[:, 0], reciprocals[:, None], out=x[:, 0])
-        if vectors.shape[1] == 1:
-            np.multiply(x[:, 0], s, out=x[:, 1])
-            return x
-        slope = vectors[:, 1] * reciprocals[:, None]
-        x[:, 0] += slope * s
-        x[:, 1] = vectors[:, 0] * reciprocals[:, None] * s
-        x[:, 1] -= slope * (self.a[:, None, None] * s + self.b[:, None, None])
+        x, f0 = np.empty((len(self.a), 2, vectors.shape[2], len(s)), complex), reciprocals[:, None]
+        np.multiply(vectors[:, 0], f0, out=x[:, 0])
+        np.multiply(x[:, 0], s, out=x[:, 1])
+        if vectors.shape[1] > 1:
+            f1 = f0 * s
+            x[:, 0] += vectors[:, 1] * f1
+            x[:, 1] -= vectors[:, 1] * (self.a[:, None, None] * f1 + self.b[:, None, None] * f0)
         return x
 
     def inputs_through(self, right: Array) -> Array:
         """bⱼᵀ right, as (section, j, channel, node). With one input, b₀ = 1 and b₁ = 0."""
-        return right[None] if len(right) == 1 else np.tensordot(self.B, right, 1)
+        return right[None] if len(right) == 1 else _combined(self.B, right)
 
     def outputs_through(self, left: Array | None) -> Array:
         """left cᵢ, as (section, i, channel, node)."""
-        return self.C[..., None] if left is None else np.tensordot(self.C, left, (2, 1))
+        return self.C[..., None] if left is None else _combined(self.C, transposed(left))
 
     def derivatives(self, s: Array, reciprocals: Array, left: Array | None, right: Array) -> Array:
         """Of left · model · right by the parameters, as (section, parameter, row, column, node)."""
@@ -189,7 +186,9 @@ class Sections:
     def response(self, s: Array) -> Array:
         """As (output, input, node)."""
         states = self.states(s, self.reciprocals(s), self.inputs_through(identity(self.B.shape[2])))
-        return np.tensordot(self.C, states, ((0, 1), (0, 1)))
+        return _combined(
+            self.C.reshape(-1, self.C.shape[2]).T, states.reshape(-1, *states.shape[2:])
+        )
 
     def jacobian(self, s: Array) -> Array:
         """By the parameters and then the output vectors, as (coefficient, output, input, node)."""
@@ -291,24 +290,26 @@ class Sections:
         blocks[:, 1, 1] = ~b_held * np.where(single, 1, np.minimum(1, a / magnitude))
         blocks[:, 0, 1] = slide * blocks[:, 1, 1]
         if self.width > 2:
-            for k, block in enumerate(blocks):
-                turns = self._turns(k, input_scale)
-                block[2 : 2 + len(turns), 2 : 2 + turns.shape[1]] = turns
+            blocks[:, 2:, 2:] = self._turns(input_scale)
         diagonal = np.zeros((len(a), self.width) * 2)
         diagonal[np.arange(len(a)), :, np.arange(len(a))] = blocks
         directions = diagonal.reshape(gradient.size, gradient.size)
         return directions[:, directions.any(axis=0)], bool(np.any(a_held | b_held))
 
-    def _turns(self, k: int, input_scale: Array) -> Array:
-        """The changes of (b₀, b₁) that are not multiples of b(s) modulo the denominator."""
-        (b0, b1), a, b = self.B[k], self.a[k], self.b[k]
-        if k < self.pairs:
-            scale = np.concatenate([input_scale, input_scale / max(a, np.sqrt(b))])
-            idle = np.array([[*b0, *b1], [*(-b * b1), *(b0 - a * b1)]]) / scale
-        else:
-            scale, idle = input_scale, b0[None] / input_scale
-        others = la.qr(idle.T, check_finite=False)[0][:, len(idle) :]
-        return scale[:, None] * others * np.linalg.norm(idle[0]) / 2
+    def _turns(self, input_scale: Array) -> Array:
+        """The changes of (b₀, b₁) that are not multiples of b(s) modulo the denominator.
+
+        They are the columns of (section, entry of b₀ and b₁, change); unused columns are zero.
+        """
+        k, m = self.pairs, len(input_scale)
+        b0, b1, a, b = self.B[:k, 0], self.B[:k, 1], self.a[:k, None], self.b[:k, None]
+        scale = np.hstack([input_scale + 0 * a, input_scale / np.maximum(a, np.sqrt(b))])
+        idle = np.stack([np.hstack([b0, b1]), np.hstack([-b * b1, b0 - a * b1])], axis=2)
+        turns = np.zeros((len(self.a), 2 * m, 2 * m))
+        turns[:k, :, 2:] = _complement(idle, scale)
+        if self.odd:
+            turns[k:, :m, 1:m] = _complement(self.B[k:, 0, :, None], input_scale[None])
+        return turns
 
 
 def _pair_up(real: Array, margin: Array) -> tuple[Array, Array, Array]:
@@ -320,3 +321,17 @@ def _pair_up(real: Array, margin: Array) -> tuple[Array, Array, Array]:
         pairs.append((left.pop(k), left.pop(k)))
     slower, faster = np.array(pairs, int).reshape(-1, 2).T
     return slower, faster, np.array(left, int)
+
+
+def _complement(columns: Array, scale: Array) -> Array:
+    """For each of a stack: what is orthogonal to the columns in these units, at half their length."""
+    columns = columns / scale[:, :, None]
+    others = np.linalg.qr(columns, mode="complete")[0][:, :, columns.shape[2] :]
+    return scale[:, :, None] * others * np.linalg.norm(columns[:, :, :1], axis=1, keepdims=True) / 2
+
+
+def _combined(real: Array, values: Array) -> Array:
+    """The sum over the last axis of a real array and the first of another, in real arithmetic."""
+    flat = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
+    product = (real.reshape(-1, len(values)) @ flat).view(values.dtype)
+    return product.reshape(*real.shape[:-1], *values.shape[1:])

@@ -63,7 +63,8 @@ class WeightedError(Term):
         return (self.measure.h2 if self.p == 2 else self.measure.hinf)(candidate.part)
 
     def sampled(self, candidate: Candidate, sharp: bool) -> Sampled:
-        samples = self.measure.coarse.refined(candidate.part)
+        samples = self.measure.rough if self.p == 2 and not sharp else self.measure.coarse
+        samples = samples.refined(candidate.part)
         if sharp and self.p != 2:
             samples = _sharpened(samples, self.measure.maxima(samples, candidate.part, 1e-4).omega)
         left, full, right = samples.values

@@ -27,17 +27,19 @@ class _Stage(NamedTuple):
     starts: int  # how many go on to it
     rounds: int  # between which the nodes are renewed
     tol: float
+    lead: float  # a start whose cost is this far behind the best, and not catching up, is dropped
 
 
 _STAGES = (
-    _Stage(8, 99, 2, 5e-2),
-    _Stage(32, 3, 3, 3e-2),
-    _Stage(128, 2, 3, 2e-2),
-    _Stage(512, 1, 4, 1e-2),
+    _Stage(8, 99, 2, 5e-2, 1.0),
+    _Stage(32, 3, 3, 3e-2, 0.3),
+    _Stage(128, 2, 3, 2e-2, 0.05),
+    _Stage(512, 1, 4, 1e-2, 0.0),
 )
 _STEPS = 12  # per round
 _SHARP = 100  # from this exponent on, nodes are put on the peaks
 _PENALTY, _STIFFER, _STIFFEST = 3.0, 5.0, 400.0
+_HEADWAY = 0.8  # a stiffer penalty that leaves this share of the excess is the last
 _SAME = 2e-3  # starts whose costs are this close have met
 _FADES = (0.0, 0.25, 0.5, 0.7, 0.85, 0.95)
 _FADE_ROUNDS = 12
@@ -51,6 +53,7 @@ class Tuned:
     cost: float = np.inf
     radius: float = 0.5
     settled: bool = False
+    gain: float = 0.0  # of the cost, in the later half of the last round
 
 
 class Tuner:
@@ -71,48 +74,17 @@ class Tuner:
             [],
             _PENALTY,
         )
-        for stage in _STAGES:
-            runs = [
-                self._stage(objective, run, stage, penalty)
-                for run in _distinct(runs)[: stage.starts]
-            ]
-            runs.sort(key=lambda run: run.cost)
-            if DEBUG:
-                print(
-                    stage.exponent,
-                    penalty,
-                    [
-                        (
-                            round(r.cost, 3),
-                            len(r.history),
-                            *(float("%.4g" % x) for x in objective.rank(r.candidate)),
-                        )
-                        for r in runs
-                    ],
-                )
+        for stage in _STAGES if runs else ():
+            runs = self._stage(objective, runs[: stage.starts], stage, penalty)
             found += runs * (stage.exponent > _SHARP)
         while (
             runs
-            and objective.excess(runs[0].candidate) > 1
+            and 1 < objective.excess(runs[0].candidate)
             and (penalty := penalty * _STIFFER) < _STIFFEST
         ):
             before = objective.excess(runs[0].candidate)
-            runs = [self._stage(objective, runs[0], _STAGES[-1], penalty)]
-            if DEBUG:
-                print(
-                    "stiffer",
-                    penalty,
-                    [
-                        (
-                            round(r.cost, 3),
-                            len(r.history),
-                            *(float("%.4g" % x) for x in objective.rank(r.candidate)),
-                        )
-                        for r in runs
-                    ],
-                )
-            found += runs
-            if objective.excess(runs[0].candidate) - 1 > 0.8 * (before - 1):
+            found += (runs := self._stage(objective, runs, _STAGES[-1], penalty))
+            if objective.excess(runs[0].candidate) - 1 > _HEADWAY * (before - 1):
                 break
         return sorted([*found, *starts], key=lambda run: objective.rank(run.candidate))
 
@@ -152,13 +124,36 @@ class Tuner:
             )
         return None
 
-    def _stage(self, objective: Objective, run: Tuned, stage: _Stage, penalty: float) -> Tuned:
+    def _stage(
+        self, objective: Objective, runs: list[Tuned], stage: _Stage, penalty: float
+    ) -> list[Tuned]:
+        runs = [replace(run, settled=False) for run in runs]
         for _ in range(stage.rounds):
-            self._tick(f"tuning order {run.candidate.whole.order}")
-            run = self._round(objective, run, stage, penalty)
-            if run.settled:
-                break
-        return run
+            self._tick(f"tuning order {runs[0].candidate.whole.order}")
+            runs = [
+                run if run.settled else self._round(objective, run, stage, penalty) for run in runs
+            ]
+            runs.sort(key=lambda run: run.cost)
+            if DEBUG:
+                print(
+                    stage.exponent,
+                    penalty,
+                    [
+                        (
+                            round(float(r.cost), 3),
+                            len(r.history),
+                            *(float("%.4g" % x) for x in objective.rank(r.candidate)),
+                        )
+                        for r in runs
+                    ],
+                )
+            runs = runs[:1] + [
+                run
+                for before, run in zip(runs, runs[1:])
+                if run.cost > before.cost + _SAME
+                and run.cost - run.gain < runs[0].cost + stage.lead
+            ]
+        return runs
 
     def _round(self, objective: Objective, run: Tuned, stage: _Stage, penalty: float) -> Tuned:
         """Descend on fixed nodes, and go back along the path until the true verdict agrees."""
@@ -172,30 +167,23 @@ class Tuner:
         )
         steps = int(min(_STEPS, self._steps - len(run.history)))
         descent = descend(relaxation.start, stage.tol, steps, max(run.radius, 1e-2))
-        taken = len(descent.path) - 1
-        while taken:
-            point = descent.path[taken]
+        path, costs = descent.path, [point.cost for point in descent.path]
+        while len(path) > 1:
             with contextlib.suppress(np.linalg.LinAlgError):
-                if objective.admits(candidate := self._realise(point.parameters)):
-                    history = (*run.history, *(each.size for each in descent.path[1 : taken + 1]))
+                if objective.admits(candidate := self._realise(path[-1].parameters)):
+                    history = (*run.history, *(point.size for point in path[1:]))
                     settled = (
-                        descent.converged and relaxation.start.cost - point.cost < 10 * stage.tol**2
+                        costs[0] - path[-1].cost < (10 if descent.converged else 3) * stage.tol**2
                     )
+                    gain = costs[len(path) // 2] - path[-1].cost
                     return Tuned(
-                        point.parameters.regrouped(),
+                        path[-1].parameters.regrouped(),
                         candidate,
                         history,
-                        point.cost,
+                        path[-1].cost,
                         descent.radius,
                         settled,
+                        gain,
                     )
-            taken //= 2
-        return replace(run, cost=relaxation.start.cost, settled=steps > 0)
-
-
-def _distinct(runs: list[Tuned]) -> list[Tuned]:
-    return [
-        run
-        for run, before in zip(runs, [None, *runs])
-        if not (before and run.cost < before.cost + _SAME)
-    ]
+            path = path[: (len(path) + 1) // 2]
+        return replace(run, cost=costs[0], settled=True, gain=0.0)

@@ -140,7 +140,7 @@ class Pipeline:
             model, self._method, model.nstates, outcome.converged, outcome.reason,
             outcome.iterations, is_stable(candidate.part), problem.exact,
             [LoopCheck(*each, p) for each in zip(problem.plants, candidate.loops)],
-            outcome.shifts if self._method != "auto" else None, outcome.nu, outcome.singular_values,
+            outcome.shifts, outcome.nu, outcome.singular_values,
             tuple(map(float, outcome.history)), candidate, p,
         )  # fmt: skip
         flaws = [*method_flaws(info, order, outcome.shortfall)]

@@ -97,7 +97,7 @@ class Problem:
     @cached_property
     def plain_balanced(self) -> Balanced:
         """The stable part, balanced without the weights."""
-        return weighted_balance(self.stable, Weight(self.time), Weight(self.time))
+        return weighted_balance(self.stable, Weight(self.time), Weight(self.time), exactly=True)
 
     def minimal_within(self, order: int) -> Dense | None:
         """The minimal realisation of the stable part, if it has no more than `order` states."""

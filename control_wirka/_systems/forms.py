@@ -119,13 +119,7 @@ class Modal(Pencil):
     def response(self, points: Array) -> Array:
         """C (sI - A)⁻¹ B, as (output, input, node)."""
         n, p, m = self.residues.shape
-        residues = self.residues.reshape(n, p * m).T
-        values = np.empty((p * m, len(points)), complex)
-        step = _BLOCK_ENTRIES // (n + 1) + 1
-        for start in range(0, len(points), step):
-            cauchy = points[start : start + step] - self.poles[:, None]
-            values[:, start : start + step] = residues @ np.reciprocal(cauchy, out=cauchy)
-        return values.reshape(p, m, -1)
+        return cauchy_sums(points, self.poles, self.residues.reshape(n, p * m).T).reshape(p, m, -1)
 
 
 class Schur(Pencil):
@@ -192,3 +186,15 @@ def back_substitute(T: Array, shifts: Array, x: Array) -> None:
     back_substitute(T[half:, half:], shifts, x[half:])
     x[:half] += T[:half, half:] @ x[half:]
     back_substitute(T[:half, :half], shifts, x[:half])
+
+
+def cauchy_sums(points: Array, poles: Array, residues: Array) -> Array:
+    """Σ residues / (point - pole), as (row, point), for residues as (row, pole)."""
+    values, step = (
+        np.empty((len(residues), len(points)), complex),
+        _BLOCK_ENTRIES // (len(poles) + 1) + 1,
+    )
+    for start in range(0, len(points), step):
+        cauchy = points[start : start + step] - poles[:, None]
+        values[:, start : start + step] = residues @ np.reciprocal(cauchy, out=cauchy)
+    return values
