@@ -6,7 +6,7 @@ For a large p it stands in for the peak, smoothly. docs/derivations.md derives t
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -23,17 +23,6 @@ from .._support.stacks import (
 )
 
 _NEGLIGIBLE = 1e-7  # a node's share of the p-th power of the norm
-
-
-class Local(NamedTuple):
-    """At each node, Re Σ Z dK is a first derivative, and xᴴ A x + Re xᵀ B x the second.
-
-    x is dK as a vector. Z is (output, input, node); A and B are (entry, entry, node).
-    """
-
-    Z: Array
-    A: Array
-    B: Array
 
 
 def p_norm(responses: Sequence[Response], p: float, floor: float) -> tuple[float, list[Array]]:
@@ -62,34 +51,65 @@ def p_norm(responses: Sequence[Response], p: float, floor: float) -> tuple[float
     return float(top * total ** (1 / p)), counted
 
 
-def local_derivatives(response: Response, p: float, shape: tuple[int, int]) -> Local:
-    """Of Σ σᵖ / p at each node, for a model of this shape."""
-    (E, L, R), (outputs, inputs) = response, shape
-    L = L * identity(outputs) if L.shape[:2] == (1, 1) and outputs > 1 else L
-    R = R * identity(inputs) if R.shape[:2] == (1, 1) and inputs > 1 else R
-    if len(E) > E.shape[1]:  # the shorter side has the smaller eigenproblem
-        Z, A, B = local_derivatives(Response(*map(transposed, (E, R, L))), p, (inputs, outputs))
-        order = np.arange(inputs * outputs).reshape(inputs, outputs).T.ravel()
-        return Local(transposed(Z), A[order][:, order], B[order][:, order])
+class Local:
+    """The derivatives of Σ σᵖ / p at each node of a response, by the value K of a model there.
 
-    if p != 2 and len(E) > 1:  # turn the rows of E orthogonal
-        U = np.linalg.eigh(by_node(times(E, transposed(E).conj())))[1]
-        E, L = (times(transposed(nodes_last(U)).conj(), each) for each in (E, L))
-    squares = (E.real**2 + E.imag**2).sum(axis=1)
-    weighted = L if p == 2 else L * _power(squares, p / 2 - 1)[:, None]
-    RE = times(R, transposed(E).conj())
-    left, right = times(transposed(L).conj(), weighted), times(R.conj(), transposed(R))
-    A = (left[:, None, :, None] * right[:, None]).reshape(outputs * inputs, outputs * inputs, -1)
-    Z = transposed(times(RE, weighted))
-    if p == 2:
-        return Local(Z, A, np.zeros(A.shape))
-    # z[i, j] · x is the inner product of row i of dE with row j of E.
-    z = (L[:, None, :, None] * transposed(RE)[:, None]).reshape(len(E), len(E), len(A), -1)
-    bent = transposed(
-        (z * _divided_differences(squares, p / 2 - 1)[:, :, None]).reshape(-1, *z.shape[2:])
-    )
-    plain, swapped = (each.reshape(-1, *z.shape[2:]) for each in (z, transposed(z)))
-    return Local(Z, A + times(bent.conj(), plain), times(bent, swapped))
+    The first is Re Σ Z dK. The second is xᴴ A x + Re xᵀ B x, where x is dK as a vector.
+    """
+
+    def __init__(self, response: Response, p: float, shape: tuple[int, ...]) -> None:
+        (E, L, R), self._p = response, p
+        L = L * identity(shape[0]) if L.shape[:2] == (1, 1) else L
+        R = R * identity(shape[1]) if R.shape[:2] == (1, 1) else R
+        self._flipped = len(E) > E.shape[1]  # the shorter side has the smaller eigenproblem
+        if self._flipped:
+            E, L, R = transposed(E), transposed(R), transposed(L)
+        if p != 2 and len(E) > 1:  # turn the rows of E orthogonal
+            U = nodes_last(np.linalg.eigh(by_node(times(E, transposed(E).conj())))[1])
+            E, L = (times(transposed(U).conj(), each) for each in (E, L))
+        self._squares = (E.real**2 + E.imag**2).sum(axis=1)  # (row, node)
+        self._powers = _power(self._squares, p / 2 - 1)
+        self._L, self._R, self._RE = L, R, times(R, transposed(E).conj())
+
+    @cached_property
+    def Z(self) -> Array:
+        """As (output, input, node)."""
+        Z = times(self._RE, self._L * self._powers[:, None])
+        return Z if self._flipped else transposed(Z)
+
+    @property
+    def shares(self) -> Array:
+        """Σ σᵖ, as (node,)."""
+        return (self._powers * self._squares).sum(axis=0)
+
+    @property
+    def stiffness(self) -> Array:
+        """Roughly the trace of A, as (node,)."""
+        return (self._powers * lengths(self._L, 1) ** 2).sum(axis=0) * lengths(self._R) ** 2
+
+    def hessians(self, nodes: Array) -> tuple[Array, Array]:
+        """A and B at some nodes, each as (entry, entry, node)."""
+        L, R, RE, squares, powers = (
+            each.take(nodes, axis=-1)
+            for each in (self._L, self._R, self._RE, self._squares, self._powers)
+        )
+        left, right = (
+            times(transposed(L).conj(), L * powers[:, None]),
+            times(R.conj(), transposed(R)),
+        )
+        # z[i, j] · x is the inner product of row i of dE with row j of E.
+        z = L[:, None, :, None] * transposed(RE)[:, None]
+        if self._flipped:
+            left, right, z = right, left, z.swapaxes(2, 3)
+        entries = len(left) * len(right)
+        A = (left[:, None, :, None] * right[:, None]).reshape(entries, entries, -1)
+        if self._p == 2:
+            return A, np.zeros(A.shape)
+        bent = z * _divided_differences(squares, self._p / 2 - 1)[:, :, None, None]
+        bent, plain, swapped = (
+            each.reshape(-1, entries, len(nodes)) for each in (bent, z, transposed(z))
+        )
+        return A + times(transposed(bent).conj(), plain), times(transposed(bent), swapped)
 
 
 def _power(values: Array, exponent: float) -> Array:

@@ -5,7 +5,7 @@ The cost is 2 log ‖terms‖ + 2 penalty log ‖(1, bounds)‖, where a peak is
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,13 +16,15 @@ from .._analysis.measure import pooled
 from .._loops.responses import Response
 from .._problem.candidate import SLACK, Candidate
 from .._support.base import EPS, Array
-from .._support.stacks import determinant, lengths, times, transposed
+from .._support.stacks import determinant, lengths, real_rows, times, transposed
 from .descent import Quadratic
-from .norms import Local, local_derivatives, p_norm
+from .norms import Local, p_norm
 from .parametrisation import Parameters
 from .terms import Evaluation, Sampled, Term
 
 _CHUNK = 1 << 18  # entries of the Jacobian that are held at once
+_SAMPLED = 60, 10  # nodes in a Hessian: so many, and so many more for each state
+_WATCHED, _RIVAL = 3, 0.99
 _PHASE_JUMP = 1.5  # radians between neighbouring nodes; beyond it they do not resolve the loop
 
 
@@ -46,6 +48,42 @@ class Objective:
         worst = max((term.value(candidate) for term in self.bounds), default=1.0)
         return worst if worst > SLACK else 1.0
 
+    @property
+    def is_long(self) -> bool:
+        """Whether it has more peaks than are watched from the start."""
+        return max(map(len, self._peaks)) > _WATCHED
+
+    def critical(
+        self, candidates: Sequence[Candidate], watched: frozenset[Term]
+    ) -> frozenset[Term]:
+        """The terms to descend on: those watched, and the worst others if they rival them.
+
+        Only a few of the peaks in a family decide, so the others are merely checked between rounds.
+        """
+        for terms, least in zip(self._peaks, (0.0, _RIVAL)):
+            if len(terms) <= _WATCHED:
+                watched |= set(terms)
+            for candidate in candidates if not watched >= set(terms) else ():
+                values = {term: term.value(candidate) for term in terms}
+                own = [value for term, value in values.items() if term in watched]
+                others = sorted(
+                    (term for term in terms if term not in watched), key=lambda term: -values[term]
+                )
+                watched |= {
+                    term
+                    for term in others[: _WATCHED - bool(own)]
+                    if not own or values[term] >= max(least, _RIVAL * max(own))
+                }
+        return watched
+
+    def only(self, watched: frozenset[Term]) -> Objective:
+        terms, bounds = ([term for term in each if term in watched] for each in self._peaks)
+        return Objective(self.terms if self.p == 2 else terms, self.p, bounds)
+
+    @property
+    def _peaks(self) -> tuple[Sequence[Term], Sequence[Term]]:
+        return () if self.p == 2 else self.terms, self.bounds
+
     def rank(self, candidate: Candidate) -> tuple[float, float]:
         """Smaller is better."""
         if not self.admits(candidate):
@@ -58,6 +96,12 @@ class _Norm(NamedTuple):
     p: float
     floor: float
     weight: float
+
+
+class _State(NamedTuple):
+    size: float
+    evaluations: list[Evaluation]  # of each term
+    counted: list[Array]  # for each of their responses, which nodes count
 
 
 class Relaxation:
@@ -98,19 +142,19 @@ class RelaxedPoint:
         self.relaxation, self.parameters, self.cost = relaxation, parameters, 0.0
         change = parameters.frame.unit * (parameters.response(relaxation.s) - relaxation.response)
         changes = iter(np.split(change, relaxation.edges[1:-1], axis=2))
-        self._norms: list[tuple[float, list[Evaluation], list[Array]]] = []
+        self._norms: list[_State] = []
         for terms, p, floor, weight in relaxation.norms:
             evaluations = [_evaluate(term, next(changes), p) for term in terms]
             size, counted = p_norm(
                 [each for found in evaluations for each in found.responses], p, floor
             )
-            self._norms.append((size or 1.0, evaluations, counted))
+            self._norms.append(_State(size or 1.0, evaluations, counted))
             self.cost += 2 * weight * np.log(max(size, np.finfo(float).tiny))
 
     @property
     def size(self) -> float:
         """The norm of the terms."""
-        return self._norms[0][0]
+        return self._norms[0].size
 
     def moved(self, step: Array) -> RelaxedPoint | None:
         start = self.relaxation.start
@@ -123,87 +167,83 @@ class RelaxedPoint:
             return None
 
     def quadratic(self) -> Quadratic:
-        gradient, hessian = self.derivatives()
+        gradient, hessian = self.derivatives(_SAMPLED[0] + _SAMPLED[1] * self.parameters.order)
         free, bounded = self.parameters.directions(gradient, self.relaxation.start.reach)
         return Quadratic(gradient @ free, free.T @ hessian @ free, free, bounded)
 
-    def derivatives(self) -> tuple[Array, Array]:
+    def derivatives(self, most_nodes: float = np.inf) -> tuple[Array, Array]:
         """Half the gradient and half the Gauss-Newton Hessian of the cost, by all the coefficients.
 
-        The responses count as linear in the coefficients, and the logarithms in the norms.
+        The responses count as linear in the coefficients, and the logarithms in the norms. The
+        gradient is exact; the Hessian of each norm is summed over about `most_nodes` of its nodes.
         """
         parameters, count = self.parameters, len(self.relaxation.start.reach)
         gradient, hessian = np.zeros(count), np.zeros((count, count))
-        for norm, (size, evaluations, counted) in zip(self.relaxation.norms, self._norms):
-            slope, masks = np.zeros(count), iter(counted)
-            for term, evaluation in zip(norm.terms, evaluations):
-                own = [next(masks) for _ in evaluation.responses]
-                active = np.flatnonzero(np.any(own, axis=0))
-                step = _CHUNK // (count * parameters.D.size) + 16
-                for some in (active[k : k + step] for k in range(0, len(active), step)):
-                    Z, A, B = self._local(evaluation, own, some, norm.p, size)
-                    J = parameters.jacobian(term.samples.s[some]).reshape(count, len(A), -1)
-                    bent = times(J.conj(), transposed(A).conj()) + (
-                        times(J, transposed(B)) if B.any() else 0
-                    )
-                    J = np.conj(J, order="C").reshape(count, -1).view(float)
-                    slope += J @ np.ravel(Z).view(float)
-                    hessian += norm.weight * (
-                        J @ np.ascontiguousarray(bent).reshape(count, -1).view(float).T
-                    )
-            gradient += norm.weight * slope
-            hessian -= norm.weight * (norm.p - 1) * np.outer(slope, slope)
+        for norm, state in zip(self.relaxation.norms, self._norms):
+            if not (found := list(self._locals(norm, state))):
+                continue
+            nodes, parts = zip(*found)
+            s, shares = np.concatenate(nodes), np.concatenate([part.shares for part in parts])
+            Z = np.concatenate([part.Z for part in parts], axis=2)
+            gradient += norm.weight * parameters.gradient(s, Z)
+
+            leverage = parameters.leverage(s, np.concatenate([part.stiffness for part in parts]))
+            counts = _thinned(s.imag, leverage + shares, most_nodes)
+            chosen, edges = np.flatnonzero(counts), np.cumsum([len(each) for each in nodes])
+            own = (np.flatnonzero(each) for each in np.split(counts, edges[:-1]))
+            A, B = (
+                np.dstack(each)
+                for each in zip(*(part.hessians(k) for part, k in zip(parts, own) if len(k)))
+            )
+            slope, step = np.zeros(count), _CHUNK // (count * len(A)) + 16
+            for some in (slice(k, k + step) for k in range(0, len(chosen), step)):
+                J = parameters.jacobian(s[chosen[some]]).reshape(count, len(A), -1)
+                bent = times(J, transposed(A[..., some])).conj()
+                bent = bent if norm.p == 2 else bent + times(J, transposed(B[..., some]))
+                J = real_rows(J.conj() * counts[chosen[some]], count)
+                hessian += norm.weight * (J @ real_rows(bent, count).T)
+                slope += J @ real_rows(Z[..., chosen[some]], 1)[0]
+            hessian -= (
+                norm.weight * (norm.p - 1) * np.outer(slope, slope) / (1 + (counts - 1) @ shares)
+            )
         return gradient, (hessian + hessian.T) / 2
 
-    def _local(
-        self, evaluation: Evaluation, counted: list[Array], nodes: Array, p: float, size: float
-    ) -> Local:
-        """The sum over a term's responses, at some of its nodes, in the frame's unit."""
-        shape, unit, entries = (
-            self.parameters.D.shape,
-            self.parameters.frame.unit,
-            self.parameters.D.size,
-        )
-        Z, (A, B) = (
-            np.zeros((*shape, len(nodes)), complex),
-            np.zeros((2, entries, entries, len(nodes)), complex),
-        )
-        for response, mask in zip(evaluation.responses, counted):
-            if len(places := np.flatnonzero(mask[nodes])):
-                E, L, R = (part.take(nodes[places], axis=2) for part in response)
-                L, R = _levelled(L / size, R, unit)
-                where = slice(None) if len(places) == len(nodes) else places
-                for total, part in zip(
-                    (Z, A, B), local_derivatives(Response(E / size, L, R), p, (shape[0], shape[1]))
-                ):
-                    total[..., where] += part
-        return Local(Z, A, B)
+    def _locals(self, norm: _Norm, state: _State) -> Iterator[tuple[Array, Local]]:
+        """The nodes that count in each response, and its derivatives there in the frame's unit."""
+        masks, parameters = iter(state.counted), self.parameters
+        for term, evaluation in zip(norm.terms, state.evaluations):
+            for response in evaluation.responses:
+                if len(nodes := np.flatnonzero(next(masks))):
+                    E, L, R = (part.take(nodes, axis=2) for part in response)
+                    scaled = Response(
+                        E / state.size, *_levelled(L / state.size, R, parameters.frame.unit)
+                    )
+                    yield term.samples.s[nodes], Local(scaled, norm.p, parameters.D.shape)
 
     @cached_property
     def reach(self) -> Array:
         """For each coefficient, the change that would alter a response by about its norm."""
-        effects = []
+        parameters, effects = self.parameters, []
         for norm, (size, evaluations, _) in zip(self.relaxation.norms, self._norms):
             for term, evaluation in zip(norm.terms, evaluations):
-                sides = (
-                    _levelled(L / size, R, self.parameters.frame.unit)
-                    for _, L, R in evaluation.responses
-                )
-                gain = np.zeros((*self.parameters.D.shape, len(term.samples.s)))
-                for L, R in sides:
+                gain = np.zeros((*parameters.D.shape, len(term.samples.s)))
+                for _, L, R in evaluation.responses:
+                    L, R = _levelled(L / size, R, parameters.frame.unit)
                     gain = np.maximum(gain, lengths(L, 0)[:, None] * lengths(R, 1))
-                step = _CHUNK // (10 * gain[..., 0].size * sum(gain.shape[:2])) + 16
-                parts = [
-                    abs(self.parameters.jacobian(term.samples.s[k : k + step]))
-                    * gain[..., k : k + step]
-                    for k in range(0, gain.shape[2], step)
-                ]
-                if norm.p == 2:
-                    effects.append(
-                        np.sqrt(sum((part * part).sum(axis=(1, 2, 3)) for part in parts))
+                counts = _thinned(
+                    term.samples.s.imag,
+                    parameters.leverage(term.samples.s, (gain**2).sum(axis=(0, 1))),
+                    _SAMPLED[0] + _SAMPLED[1] * parameters.order / 3,
+                )
+                nodes = np.flatnonzero(counts)
+                squares = (
+                    (abs(parameters.jacobian(term.samples.s[nodes])) * gain[..., nodes]) ** 2
+                ).max(axis=(1, 2))
+                effects.append(
+                    np.sqrt(
+                        squares @ counts[nodes] if norm.p == 2 else squares.max(axis=1, initial=0)
                     )
-                else:
-                    effects.append(np.max([part.max(axis=(1, 2, 3)) for part in parts], axis=0))
+                )
         effect = np.max(effects, axis=0)
         return np.divide(1, effect, out=np.zeros(len(effect)), where=effect > 0)
 
@@ -244,3 +284,14 @@ def _levelled(L: Array, R: Array, unit: float) -> tuple[Array, Array]:
     """Factors of L dK R · unit, of which neither overflows when it is squared."""
     size = abs(L).max() or 1.0
     return L / size, R * (size * unit)
+
+
+def _thinned(omega: Array, importance: Array, most: float) -> Array:
+    """For how many nodes each one stands, if `most` are picked evenly by their importance."""
+    if len(omega) <= most or not importance.any():
+        return np.ones(len(omega))
+    order, counts = np.argsort(omega), np.zeros(len(omega))
+    chance = np.minimum(1, most * importance[order] / importance.sum())
+    picked = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0) > 0
+    counts[order[picked]] = 1 / chance[picked]
+    return counts

@@ -81,6 +81,10 @@ class Parameters:
     def blocks(self) -> list[tuple[Sections, int]]:
         return [(each, sign) for each, sign in ((self.stable, 1), (self.unstable, -1)) if each]
 
+    @property
+    def order(self) -> int:
+        return sum(sections.order for sections, _ in self.blocks)
+
     def regrouped(self) -> Parameters:
         return replace(self, stable=self.stable and self.stable.regrouped())
 
@@ -112,6 +116,29 @@ class Parameters:
                 np.eye(self.D.size).reshape(-1, *self.D.shape, 1) + np.zeros(len(s), complex)
             )
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def gradient(self, s: Array, Z: Array) -> Array:
+        """Of Re Σ Z · response, for Z as (output, input, node), without forming the Jacobian."""
+        turned = self.frame.orient(Z) / self.frame.time.image_factor(s)
+        parts = [sections.gradient(sign * s, turned) for sections, sign in self.blocks]
+        return np.concatenate(parts + [Z.real.sum(axis=2).ravel()] * self.frame.free_feedthrough)
+
+    def leverage(self, s: Array, weights: Array) -> Array:
+        """Roughly each node's share in fixing the coefficients, if they are weighted so."""
+        poles = np.concatenate(
+            [np.zeros(0), *(sections.modes.poles for sections, _ in self.blocks)]
+        )
+        near = 1 / (poles.real[:, None] ** 2 + (s.imag - poles.imag[:, None]) ** 2)
+        near = near / abs(self.frame.time.image_factor(s)) ** 2
+        shares = (
+            np.vstack(
+                [near, near * near * abs(self.frame.time.image_factor(s)) ** 2, np.ones(len(s))]
+            )
+            * weights
+        )
+        return (shares / np.maximum(shares.sum(axis=1, keepdims=True), np.finfo(float).tiny)).mean(
+            axis=0
+        )
 
     def denominator_phase(self, s: Array) -> Array:
         """The phase of the product of the sections' denominators, as (node,)."""

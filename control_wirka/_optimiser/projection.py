@@ -14,7 +14,7 @@ import numpy as np
 import scipy.linalg as la
 
 from .._support.base import EPS, Array
-from .._support.stacks import transposed
+from .._support.stacks import real_rows, transposed
 from .descent import Quadratic
 from .least_squares import Nodes
 from .parametrisation import Frame, Parameters
@@ -74,7 +74,7 @@ class Projection:
         self._basis, self._states = Orthonormalised(Phi), len(states)
         # Without a left weight the outputs are separate right-hand sides of one problem.
         self._sides = outputs if nodes.left is None else 1
-        self.residual = _real_rows(nodes.values, self._sides)
+        self.residual = real_rows(nodes.values, self._sides)
         self._linear = np.zeros((self._sides, len(Phi)))
         for _ in range(2):  # the second pass removes the rounding of the first
             change = self._basis.coordinates(self.residual) @ self._basis.inverse_factor
@@ -116,7 +116,7 @@ class Projection:
         """Half the gradient and half the Hessian of the cost, exactly, by all the parameters."""
         nodes, sections, count = self.nodes, self.sections, self.sections.count
         J = sections.derivatives(nodes.s, self._reciprocals, nodes.left, nodes.right)
-        J = _real_rows(J, count * self._sides)
+        J = real_rows(J, count * self._sides)
         inside = self._basis.coordinates(J)
         J -= self._basis.combination(inside)
         outside, inside = J.reshape(count, -1), inside.reshape(count, -1)
@@ -160,11 +160,6 @@ class Projection:
         return np.sum(pull * np.linalg.solve(gram, pull), axis=(1, 2))
 
 
-def _real_rows(values: Array, rows: int) -> Array:
-    """Complex values as real rows, whose dot products are the real inner products."""
-    return np.ascontiguousarray(values).reshape(rows, -1).view(float)
-
-
 def _states(nodes: Nodes, sections: Sections, reciprocals: Array) -> Array:
     """The responses of the states to the weighted inputs, as (state, input, node)."""
     states = sections.states(nodes.s, reciprocals, sections.inputs_through(nodes.right))
@@ -174,7 +169,7 @@ def _states(nodes: Nodes, sections: Sections, reciprocals: Array) -> Array:
 def _regressors(nodes: Nodes, states: Array) -> Array:
     """Φ, what the linear coefficients multiply: the states, once per output if `left` mixes those."""
     if nodes.left is None:
-        return _real_rows(states, len(states))
-    return _real_rows(
+        return real_rows(states, len(states))
+    return real_rows(
         transposed(nodes.left)[:, :, None] * states[:, None, None], len(states) * len(nodes.left)
     )

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.base import Array
-from .._support.stacks import identity, transposed
+from .._support.stacks import identity, real_rows, transposed
 
 _DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
 _AT_BOUND = 1e-9
@@ -199,6 +199,15 @@ class Sections:
         for output in range(p):
             J[self.count + output :: p, output] = states.reshape(-1, *J.shape[2:])[: self.order]
         return J
+
+    def gradient(self, s: Array, Z: Array) -> Array:
+        """Of Re Σ Z · response by the coefficients of `jacobian`; it is linear in the output vectors."""
+        reciprocals, C = self.reciprocals(s), self.C.reshape(-1, self.C.shape[2])[: self.order]
+        states = self.states(s, reciprocals, self.inputs_through(identity(self.B.shape[2])))
+        by_outputs = (
+            real_rows(states, 2 * len(self.a))[: self.order] @ real_rows(Z.conj(), len(Z)).T
+        )
+        return np.append(np.tensordot(self.curvature(s, reciprocals, Z)[1], C), by_outputs)
 
     def curvature(self, s: Array, reciprocals: Array, Z: Array) -> tuple[Array, Array]:
         """Second derivatives of Re Σ Z · response, for Z as (output, input, node).

@@ -18,6 +18,7 @@ from .._problem.candidate import Candidate
 from .descent import descend
 from .objective import Objective, Relaxation
 from .parametrisation import Parameters
+from .terms import Term
 
 DEBUG = os.environ.get("DEBUG")
 
@@ -52,8 +53,9 @@ class Tuned:
     history: tuple[float, ...] = ()  # of the norm that stands for the objective
     cost: float = np.inf
     radius: float = 0.5
-    settled: bool = False
     gain: float = 0.0  # of the cost, in the later half of the last round
+    settled: bool = False
+    watched: frozenset[Term] = frozenset()
 
 
 class Tuner:
@@ -128,7 +130,7 @@ class Tuner:
         self, objective: Objective, runs: list[Tuned], stage: _Stage, penalty: float
     ) -> list[Tuned]:
         runs = [replace(run, settled=False) for run in runs]
-        for _ in range(stage.rounds):
+        for _ in range(stage.rounds + objective.is_long):
             self._tick(f"tuning order {runs[0].candidate.whole.order}")
             runs = [
                 run if run.settled else self._round(objective, run, stage, penalty) for run in runs
@@ -157,8 +159,9 @@ class Tuner:
 
     def _round(self, objective: Objective, run: Tuned, stage: _Stage, penalty: float) -> Tuned:
         """Descend on fixed nodes, and go back along the path until the true verdict agrees."""
+        watched = run.watched or objective.critical([run.candidate], frozenset())
         relaxation = Relaxation(
-            objective,
+            objective.only(watched),
             run.candidate,
             run.parameters,
             stage.exponent,
@@ -167,23 +170,23 @@ class Tuner:
         )
         steps = int(min(_STEPS, self._steps - len(run.history)))
         descent = descend(relaxation.start, stage.tol, steps, max(run.radius, 1e-2))
-        path, costs = descent.path, [point.cost for point in descent.path]
+        path, tried, ended = descent.path, [], replace(run, cost=relaxation.start.cost, gain=0.0)
         while len(path) > 1:
             with contextlib.suppress(np.linalg.LinAlgError):
-                if objective.admits(candidate := self._realise(path[-1].parameters)):
+                tried.append(self._realise(path[-1].parameters))
+                if objective.admits(tried[-1]):
                     history = (*run.history, *(point.size for point in path[1:]))
-                    settled = (
-                        costs[0] - path[-1].cost < (10 if descent.converged else 3) * stage.tol**2
-                    )
-                    gain = costs[len(path) // 2] - path[-1].cost
-                    return Tuned(
+                    gain = path[len(path) // 2].cost - path[-1].cost
+                    ended = Tuned(
                         path[-1].parameters.regrouped(),
-                        candidate,
+                        tried[-1],
                         history,
                         path[-1].cost,
                         descent.radius,
-                        settled,
                         gain,
                     )
+                    break
             path = path[: (len(path) + 1) // 2]
-        return replace(run, cost=costs[0], settled=True, gain=0.0)
+        more = objective.critical(tried[-2:], watched)
+        settled = path[0].cost - ended.cost < (10 if descent.converged else 3) * stage.tol**2
+        return replace(ended, watched=more, settled=settled and more == watched)

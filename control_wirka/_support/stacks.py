@@ -104,3 +104,8 @@ def square_factor(values: Array) -> Array:
     if rows == 1:
         return lengths(values)[None, None] + 0j
     return transposed(nodes_last(np.linalg.qr(by_node(transposed(values)), mode="r")))
+
+
+def real_rows(values: Array, rows: int) -> Array:
+    """Complex values as real rows, whose dot products are the real inner products."""
+    return np.ascontiguousarray(values, complex).reshape(rows, -1).view(float)
