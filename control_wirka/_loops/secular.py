@@ -9,7 +9,7 @@ from .._systems.dense import Dense
 from .._systems.forms import Modal
 
 _MAX_SWEEPS = 150
-_CHUNK = 32
+_CHUNK = 8  # roots at a time, whose work stays in the cache
 _SETTLED = 1e-8  # a root's last step, relative to its distance from the stability boundary
 
 
@@ -36,12 +36,14 @@ def loop_poles(plant: Dense, controller: Dense) -> Array | None:
         for _ in range(_MAX_SWEEPS):
             steps = np.zeros(len(roots), complex)
             for chunk in np.array_split(moving, len(moving) // _CHUNK + 1):
-                cauchy = 1 / (roots[chunk, None] - poles)
-                (p, k, total), (dp, dk, _) = (cauchy @ sums).T, (cauchy**2 @ sums).T
+                cauchy = np.reciprocal(roots[chunk, None] - poles)
+                (p, k, total), (dp, dk, _) = (cauchy @ sums).T, ((cauchy * cauchy) @ sums).T
                 newton = total + (dp * (k + Dk) + (p + Dp) * dk) / (1 - (p + Dp) * (k + Dk))
                 apart = roots[chunk, None] - roots
                 apart[np.arange(len(chunk)), chunk] = np.inf
-                steps[chunk] = np.nan_to_num(1 / (newton - (1 / apart).sum(axis=1)))
+                steps[chunk] = np.nan_to_num(
+                    1 / (newton - np.reciprocal(apart, out=apart).sum(axis=1))
+                )
                 roots[chunk] -= steps[chunk]
             allowed = _SETTLED * abs(plant.time.margin(roots)) + noise
             moving = np.flatnonzero(abs(steps) > allowed)

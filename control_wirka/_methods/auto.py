@@ -7,8 +7,10 @@ the poles, the peaks, and the rejection.
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from .._analysis.gramians import weighted_balance
 from .._analysis.weights import Weight
 from .._optimiser.objective import Objective
 from .._optimiser.terms import ClosedLoopNorm, LoopDistance, Margins, PeakGain, WeightedError
-from .._optimiser.tuning import Tuned, Tuner
+from .._optimiser.tuning import Tuned, Tuner, affordable_starts
 from .._problem.candidate import Bounds, Candidate
 from .._problem.problem import Problem
 from .._support.base import MAX_ORDER
@@ -103,9 +105,8 @@ class Auto(Method):
             rivals.append(self._optimum(order))
             if objective.excess(rivals[0].candidate) == 1:
                 return rivals[0]
-        starts = special + usual + self._from_below(order)
-        if problem.lft:
-            starts += self._from_above(order, objective, _STEPS_DOWN)
+        above = self._from_above(order, objective, _STEPS_DOWN) if problem.lft else []
+        starts = self._all_starts(order, special + above[::-1])
         reason = "a local minimum" + " within the bounds" * bool(objective.bounds)
         runs = (
             self._tuner.minimise(objective, self._admitted(objective, starts, order)) or usual[:1]
@@ -141,7 +142,7 @@ class Auto(Method):
             "the smallest weighted error loses the loop, so the closed loop was matched instead"
         )
         starts, p = (
-            self._admitted(self._distance, self._usual(order) + self._from_below(order), order),
+            self._admitted(self._distance, self._all_starts(order), order),
             self.options.p,
         )
         rivals = [
@@ -163,20 +164,36 @@ class Auto(Method):
             self._usual_starts[order] = self._starts.usual(order)
         return self._usual_starts[order]
 
-    def _from_below(self, order: int) -> list[Tuned]:
-        """With the answer of the nearest lower order in a sweep, so that more states are never worse."""
-        below = max((r for r in self._outcomes if r < order), default=None)
-        previous = [] if below is None else self._again(self._outcomes[below], order)
-        return previous + self._starts.from_below(order)
+    def _all_starts(self, order: int, special: Sequence[Tuned] = ()) -> Iterator[Tuned]:
+        """The most promising first.
 
-    def _admitted(self, objective: Objective, starts: list[Tuned], order: int) -> list[Tuned]:
+        In a sweep that is the answer of the nearest lower order, so more states are never worse.
+        """
+        if lower := [r for r in self._outcomes if r < order]:
+            yield from self._again(self._outcomes[max(lower)], order)
+        yield from special
+        yield from self._usual(order)
+        yield from self._starts.from_below(order)
+
+    def _admitted(self, objective: Objective, starts: Iterable[Tuned], order: int) -> list[Tuned]:
         """The starts that keep the loops, if they must, and if those are few, others that do."""
-        admitted = [start for start in starts if objective.admits(start.candidate)]
-        if len(admitted) >= min(len(starts), _ENOUGH_STARTS):
+        most = affordable_starts(objective, self._usual(order)[0]) + any(
+            r < order for r in self._outcomes
+        )
+        admitted: list[Tuned] = []
+        lost: list[Tuned] = []
+        for start in starts:
+            (admitted if objective.admits(start.candidate) else lost).append(start)
+            if len(admitted) == most:
+                return admitted
+        if len(admitted) >= _ENOUGH_STARTS or not lost:
             return admitted
-        lost = [start for start in starts if start not in admitted][:_ENOUGH_STARTS]
-        admitted += filter(None, (self._tuner.stabilised(start, self._distance) for start in lost))
-        admitted += (start for start in self._starts.cautious(order) if start.candidate.keeps_loops)
+        repaired = (
+            self._tuner.stabilised(start, self._distance)
+            for start in lost[: min(most, _ENOUGH_STARTS)]
+        )
+        cautious = (start for start in self._starts.cautious(order) if start.candidate.keeps_loops)
+        admitted += islice(chain(filter(None, repaired), cautious), most - len(admitted))
         if not admitted and order and (lower := self._stabilising(order - 1)):
             return self._again(lower, order)
         return admitted

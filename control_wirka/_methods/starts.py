@@ -105,13 +105,12 @@ class Starts:
         found = [self.at(each.sections, each.parameters.D) for each in minima]
         return [found[0], *self.truncations(self.problem.balanced, order), *found[1:]]
 
-    def from_below(self, order: int) -> list[Tuned]:
+    def from_below(self, order: int) -> Iterator[Tuned]:
         """The best fits of the next lower orders, with idle states added."""
-        least = max(1, self.problem.least_states(self._options.match_dc))
-        lower = (self.search.minima(r)[0] for r in (order - 1, order - 2) if r >= least)
-        return [
-            self.at(self.search.padded(each.sections, order), each.parameters.D) for each in lower
-        ]
+        for below in (order - 1, order - 2):
+            if below >= max(1, self.problem.least_states(self._options.match_dc)):
+                best = self.search.minima(below)[0]
+                yield self.at(self.search.padded(best.sections, order), best.parameters.D)
 
     def truncations(self, balanced: Balanced, order: int) -> list[Tuned]:
         models = [balanced.truncated(order)]

@@ -36,9 +36,12 @@ class Objective:
     p: float
     bounds: Sequence[Term] = ()
 
+    @property
+    def has_loops(self) -> bool:
+        return any(term.needs_stable_loops for term in (*self.terms, *self.bounds))
+
     def admits(self, candidate: Candidate) -> bool:
-        needed = any(term.needs_stable_loops for term in (*self.terms, *self.bounds))
-        return not needed or candidate.keeps_loops
+        return not self.has_loops or candidate.keeps_loops
 
     def value(self, candidate: Candidate) -> float:
         return pooled([term.value(candidate) for term in self.terms], self.p)

@@ -6,7 +6,6 @@ The norm that stands for a peak is sharpened stage by stage, and each stage drop
 from __future__ import annotations
 
 import contextlib
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem.candidate import Candidate
+from .._support.base import SMALL_STATES
 from .descent import descend
 from .objective import Objective, Relaxation
 from .parametrisation import Parameters
 from .terms import Term
-
-DEBUG = os.environ.get("DEBUG")
 
 
 class _Stage(NamedTuple):
@@ -37,10 +35,14 @@ _STAGES = (
     _Stage(128, 2, 3, 2e-2, 0.05),
     _Stage(512, 1, 4, 1e-2, 0.0),
 )
+# Where a round is dear, fewer starts are tried, and below this many rounds there are fewer stages.
+_WORK, _ROUNDS_PER_START, _FEW_ROUNDS = 6e10, 4, 12
+_BRIEF = (_Stage(32, 99, 1, 5e-2, 0.3), _Stage(256, 1, 1, 2e-2, 0.0))
 _STEPS = 12  # per round
 _SHARP = 100  # from this exponent on, nodes are put on the peaks
 _PENALTY, _STIFFER, _STIFFEST = 3.0, 5.0, 400.0
-_HEADWAY = 0.8  # a stiffer penalty that leaves this share of the excess is the last
+# A stiffer penalty is the last if it leaves this share of the excess, unless the bounds are close.
+_HEADWAY, _CLOSE = 0.8, 1.03
 _SAME = 2e-3  # starts whose costs are this close have met
 _FADES = (0.0, 0.25, 0.5, 0.7, 0.85, 0.95)
 _FADE_ROUNDS = 12
@@ -70,25 +72,26 @@ class Tuner:
         self._realise, self._tick, self._steps = realise, tick, steps or np.inf
 
     def minimise(self, objective: Objective, starts: Sequence[Tuned]) -> list[Tuned]:
-        """What was found from starts that the objective admits, the best first."""
+        """What was found from starts that the objective admits, they too, the best first."""
+        if not starts:
+            return []
         runs, found, penalty = (
             [Tuned(start.parameters, start.candidate) for start in starts],
-            [],
+            [*starts],
             _PENALTY,
         )
-        for stage in _STAGES if runs else ():
-            runs = self._stage(objective, runs[: stage.starts], stage, penalty)
-            found += runs * (stage.exponent > _SHARP)
-        while (
-            runs
-            and 1 < objective.excess(runs[0].candidate)
-            and (penalty := penalty * _STIFFER) < _STIFFEST
-        ):
-            before = objective.excess(runs[0].candidate)
-            found += (runs := self._stage(objective, runs, _STAGES[-1], penalty))
-            if objective.excess(runs[0].candidate) - 1 > _HEADWAY * (before - 1):
+        stages = _STAGES if _affordable_rounds(objective, starts[0]) >= _FEW_ROUNDS else _BRIEF
+        for stage in stages:
+            runs, passed = self._stage(objective, runs[: stage.starts], stage, penalty)
+            found += passed * (stage.exponent > _SHARP)
+        while (before := objective.excess(runs[0].candidate)) > 1 and (
+            penalty := penalty * _STIFFER
+        ) < _STIFFEST:
+            runs, passed = self._stage(objective, runs, stages[-1], penalty)
+            found += passed
+            if objective.excess(runs[0].candidate) > max(_CLOSE, 1 + _HEADWAY * (before - 1)):
                 break
-        return sorted([*found, *starts], key=lambda run: objective.rank(run.candidate))
+        return sorted(found, key=lambda run: objective.rank(run.candidate))
 
     def stabilised(self, start: Tuned, distance: Objective) -> Tuned | None:
         """A controller that keeps the loops, from one that does not.
@@ -114,8 +117,6 @@ class Tuner:
         for _ in range(_FADE_ROUNDS):
             faded = ((share * fade, helped(share * fade, run.parameters)) for fade in _FADES)
             share, candidate = next(((s, c) for s, c in faded if c.keeps_loops), (share, None))
-            if DEBUG:
-                print("fade", share)
             if candidate is None:
                 return None
             run = Tuned(run.parameters, candidate)
@@ -128,34 +129,21 @@ class Tuner:
 
     def _stage(
         self, objective: Objective, runs: list[Tuned], stage: _Stage, penalty: float
-    ) -> list[Tuned]:
-        runs = [replace(run, settled=False) for run in runs]
+    ) -> tuple[list[Tuned], list[Tuned]]:
+        """The runs that are still in the race, the best first, and all that they passed through."""
+        runs, passed = [replace(run, settled=False) for run in runs], []
         for _ in range(stage.rounds + objective.is_long):
             self._tick(f"tuning order {runs[0].candidate.whole.order}")
-            runs = [
-                run if run.settled else self._round(objective, run, stage, penalty) for run in runs
-            ]
-            runs.sort(key=lambda run: run.cost)
-            if DEBUG:
-                print(
-                    stage.exponent,
-                    penalty,
-                    [
-                        (
-                            round(float(r.cost), 3),
-                            len(r.history),
-                            *(float("%.4g" % x) for x in objective.rank(r.candidate)),
-                        )
-                        for r in runs
-                    ],
-                )
+            moved = [self._round(objective, run, stage, penalty) for run in runs if not run.settled]
+            runs = sorted([run for run in runs if run.settled] + moved, key=lambda run: run.cost)
+            passed += moved
             runs = runs[:1] + [
                 run
                 for before, run in zip(runs, runs[1:])
                 if run.cost > before.cost + _SAME
                 and run.cost - run.gain < runs[0].cost + stage.lead
             ]
-        return runs
+        return runs, passed
 
     def _round(self, objective: Objective, run: Tuned, stage: _Stage, penalty: float) -> Tuned:
         """Descend on fixed nodes, and go back along the path until the true verdict agrees."""
@@ -190,3 +178,18 @@ class Tuner:
         more = objective.critical(tried[-2:], watched)
         settled = path[0].cost - ended.cost < (10 if descent.converged else 3) * stage.tol**2
         return replace(ended, watched=more, settled=settled and more == watched)
+
+
+def affordable_starts(objective: Objective, start: Tuned) -> int:
+    return max(1, int(_affordable_rounds(objective, start) / _ROUNDS_PER_START))
+
+
+def _affordable_rounds(objective: Objective, start: Tuned) -> float:
+    """By a rough count of operations: for a verdict and the steps, with one plant."""
+    problem, parameters = start.candidate.problem, start.parameters
+    states, entries = problem.size + parameters.order, parameters.D.size
+    verdict = (
+        4e3 * states**2 if entries == 1 and states > SMALL_STATES else 20 * states**3
+    ) * objective.has_loops
+    nodes = len(problem.measures[0].rough.s)
+    return _WORK / (verdict + _STEPS * 300 * nodes * entries * (parameters.order + 10))

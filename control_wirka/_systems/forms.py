@@ -19,6 +19,7 @@ from .time import Time
 
 # A modal form loses about this factor of accuracy; beyond it the Schur form takes over.
 MODAL_CONDITION = 1e5
+_PROBED, _PROBES = 200, 3  # above so many states, that factor is estimated from so many solves
 _BLOCK_ENTRIES = 1 << 16  # of a work array that should stay in the cache
 
 
@@ -27,12 +28,18 @@ def decompose(A: Array, B: Array, C: Array, time: Time) -> Modal | Schur:
     A, B, C = graded(A, B, C)
     poles, X = _eig(A)
     try:
-        Y = np.linalg.inv(X)
-        condition = np.sqrt(len(A)) * abs(Y).max(initial=0)
+        # The rows of X⁻¹ are the left eigenvectors, and a few random sums show their lengths.
+        probes = (
+            np.random.default_rng(0).standard_normal((len(A), _PROBES))
+            if len(A) > _PROBED
+            else np.eye(len(A))
+        )
+        inputs, probed = np.hsplit(np.linalg.solve(X, np.hstack([B, probes])), [B.shape[1]])
+        condition = np.sqrt(len(A)) * abs(probed).max(initial=0)
     except np.linalg.LinAlgError:
         condition = np.inf
     if condition < MODAL_CONDITION * np.sqrt(len(A) + 1):
-        return Modal(poles, Y @ B, C @ X, time, condition * abs(A).sum(axis=1).max(initial=0))
+        return Modal(poles, inputs, C @ X, time, condition * abs(A).sum(axis=1).max(initial=0))
     T, U = la.schur(A)
     return Schur(T, U.T @ B, C @ U, time)
 
