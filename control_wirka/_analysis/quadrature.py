@@ -138,7 +138,7 @@ class Samples:
         return [counts, s, weights, *self.function(self.time.from_s(s))]
 
     def _on_data(self, panel: Array, omega: Array, weights: Array) -> tuple[Array, Array]:
-        """A panel's measured frequencies, with its Gauss nodes if those are few: a midpoint rule."""
+        """A midpoint rule on a panel's measured frequencies, and its Gauss nodes if few."""
         first, last = np.searchsorted(self.measured[:-1], panel)
         inside = self.measured[first : last + (panel[1] == self.measured[-1])]
         if not len(inside):

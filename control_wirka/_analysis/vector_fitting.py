@@ -16,7 +16,7 @@ _RANK = 1e-6  # of a residue
 
 
 def vector_fit(s: Array, values: Array, weight: Array, order: int) -> Dense:
-    """A stable, continuous model with `order` poles, each with as many states as its residue has rank.
+    """A stable, continuous model with `order` poles, each with a state per rank of its residue.
 
     `values` is (output, input, node), and `weight` is (node,).
     """

@@ -72,13 +72,11 @@ def error_plot(
     (2, 1)
     """
     weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay)
-    labelled = _labelled(reduced)
-    others = [stand_in_for(model, sys, weighting) for _, model in labelled]
+    others = [(label, stand_in_for(model, sys, weighting)) for label, model in _labelled(reduced)]
     problem = pose(sys, weighting, lambda _: _SURROGATE_ERROR)
     return draw_errors(
-        problem, getattr(sys, "name", "full"), [(label, other) for (label, _), other in zip(labelled, others)],
-        omega, Look(ax, title, Hz, dB),
-    )  # fmt: skip
+        problem, getattr(sys, "name", "full"), others, omega, Look(ax, title, Hz, dB)
+    )
 
 
 def residue_plot(

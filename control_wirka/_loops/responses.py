@@ -12,8 +12,8 @@ from .._support.stacks import identity, inverse, lengths, times, transposed
 
 # The four peaks, and what each stands for.
 PEAKS = {
-    "S": "the sensitivity at the plant's output",
-    "Si": "the sensitivity at the plant's input",
+    "S": "S, the sensitivity at the plant's output",
+    "Si": "Si, the sensitivity at the plant's input",
     "KS": "K S, from sensor noise to the actuator",
     "SP": "S P, from a load disturbance to the output",
 }

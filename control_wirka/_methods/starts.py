@@ -1,4 +1,4 @@
-"""Where the default method starts: the weighted H2 optimum, its rivals, and variations of them."""
+"""The kinds of start that the default method descends from, as parameters and as candidates."""
 
 from __future__ import annotations
 
@@ -6,99 +6,58 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
-from .._optimiser.parametrisation import Frame, Parameters
-from .._optimiser.search import Minimum, Search
+from .._analysis.gramians import weighted_balance
+from .._analysis.weights import Weight
+from .._optimiser.objective import Objective
+from .._optimiser.parametrisation import Parameters
 from .._optimiser.sections import Modes, PoleRange, Sections
-from .._optimiser.tuning import Tuned
+from .._optimiser.terms import LoopDistance
+from .._optimiser.tuning import Tuned, Tuner, affordable_starts
 from .._problem.candidate import Candidate
-from .._problem.fitting import FitProblem
-from .._problem.problem import Problem
 from .._support.base import Array
 from .._support.stacks import lengths
 from .._systems.dense import Dense
 from .._systems.lyapunov import Balanced
-from .._systems.stability import is_stable
 from .._systems.unstable import antistable
-from .base import Options, Outcome
-from .wirka import Wirka
+from .base import Options
+from .h2_optima import H2Optima
 
-_TOL, _MAXITER = 1e-7, 300
 _OTHER_MINIMA = 2
 _SAME_MINIMUM = 1 + 1e-2  # of the cost
+_STEPS_DOWN = 3  # orders above the one asked for, from which a design is tuned down
+_ENOUGH = 2  # starts that keep the loop; with fewer, others are looked for
 _GAINS = 0.5 ** np.array([1, 2, 3, 5, 8, 12, 20, 40])
 _NU_VALUES = 4
 
 
 class Starts:
-    """Models with no pole beyond `fastest`, each as parameters and as a candidate."""
-
-    def __init__(self, problem: Problem, options: Options, fastest: float) -> None:
-        self.problem, self._options, self._fastest = problem, options, fastest
-        free = options.fit_feedthrough
-        self._frame = Frame.of(
-            problem.measure.rough, free, problem.dc_gain if options.match_dc else None
+    def __init__(self, optima: H2Optima, options: Options) -> None:
+        self._optima, self.search, self.problem, self._options = (
+            optima,
+            optima.search,
+            optima.problem,
+            options,
         )
-        # Least squares can move D only where that leaves the H2 error finite.
-        squares = replace(self._frame, free_feedthrough=free and problem.measure.rolls_off)
-        self.search = Search(problem, squares, fastest, options.progress)
-        self._polished: dict[int, Minimum] = {}
-        self._wirka_runs: dict[int, Outcome] = {}
-
-    def realise(self, parameters: Parameters) -> Candidate:
-        if parameters.unstable is None:
-            return Candidate.of(self.problem, parameters.stable_part())
-        kept = self._frame.model(parameters.unstable, -1) + self._antistable[1]
-        return Candidate(self.problem, parameters.stable_part(), kept)
-
-    def optimum(self, order: int) -> Outcome:
-        """The smallest weighted H2 error found, which is never above that of the rivals."""
-        if not order:
-            return Outcome(self.at(None).candidate, "no stable state is left")
-        minimum = self._polish(order)
-        if minimum.stalled:
-            reason = "the relative error no longer falls by tol"
-        elif not minimum.converged:
-            reason = f"the error still fell after maxiter={len(minimum.history) - 1} iterations"
-        elif not minimum.bounded:
-            reason = "the optimality conditions hold"
-        else:
-            reason = "optimal with a bound on the poles active"
-        best = Outcome(
-            self.realise(minimum.parameters),
-            reason + ", under match_dc" * self._options.match_dc,
-            minimum.converged or minimum.stalled,
-            len(minimum.history) - 1,
-            history=tuple(self.search.squares.unit * np.sqrt(minimum.history)),
-        )
-        # A rival wins only by more than rounding: the optimum is the one that meets the conditions.
-        return min(
-            [best, *self.rivals(order, wirka=True)],
-            key=lambda o: o.candidate.h2_error * (1 if o is best else 1 + 1e-7),
-        )
-
-    def rivals(self, order: int, wirka: bool) -> list[Outcome]:
-        """FWBT and perhaps W-IRKA, where they are stable and slow enough."""
-        found = [self._wirka_rival(order)] if wirka else []
-        if not self._options.match_dc:  # singular perturbation would change the feedthrough
-            truncated = Candidate.of(self.problem, self.problem.balanced.truncated(order))
-            found.append(Outcome(truncated, "no descent improved on balanced truncation"))
-        return [
-            rival
-            for rival in found
-            if rival
-            and is_stable(rival.candidate.part)
-            and np.all(abs(rival.candidate.part.poles) <= self._fastest)
-        ]
+        self._frame = replace(self.search.frame, free_feedthrough=options.fit_feedthrough)
+        self.tuner = Tuner(self.realise, options.progress, options.tol, options.maxiter)
+        self.distance = Objective([LoopDistance(k) for k in range(len(self.problem.loops))], 2)
+        self._usual: dict[int, list[Tuned]] = {}
+        self._tuned_above: dict[int, Candidate] = {}
 
     def usual(self, order: int) -> list[Tuned]:
         """The H2 optimum, truncation, and the next best minima of the H2 error."""
+        if order not in self._usual:
+            self._usual[order] = self._find_usual(order)
+        return self._usual[order]
+
+    def _find_usual(self, order: int) -> list[Tuned]:
         if not order:
             return [self.at(None)]
-        minima = [self._minimum(order)]
+        minima = [self._optima.rough(order)]
         for minimum in self.search.minima(order):
             if minimum.cost > _SAME_MINIMUM * minima[-1].cost and len(minima) <= _OTHER_MINIMA:
                 minima.append(minimum)
@@ -111,6 +70,27 @@ class Starts:
             if below >= max(1, self.problem.least_states(self._options.match_dc)):
                 best = self.search.minima(below)[0]
                 yield self.at(self.search.padded(best.sections, order), best.parameters.D)
+
+    def from_above(self, order: int, objective: Objective, steps: int = _STEPS_DOWN) -> list[Tuned]:
+        """Truncations of the controller that was tuned at the order above, and of the full one."""
+        problem, found = self.problem, []
+        if order + 1 not in self._tuned_above and steps and not problem.is_enough(order):
+            above = self.from_above(order + 1, objective, steps - 1) + self.usual(order + 1)[:2]
+            admitted = (start for start in above if objective.admits(start.candidate))
+            most = affordable_starts(objective, above[-1]) // _STEPS_DOWN
+            for run in self.tuner.minimise(objective, list(islice(admitted, most)))[:1]:
+                self._tuned_above[order + 1] = run.candidate
+        if parent := self._tuned_above.get(order + 1):
+            plain = Weight(problem.time)
+            for balanced in (
+                problem.balance(parent.part),
+                weighted_balance(parent.part, plain, plain),
+            ):
+                found += self.like(balanced.truncated(order), order, parent.kept)
+        return found + self.truncations(problem.plain_balanced, order)
+
+    def again(self, candidate: Candidate, order: int) -> list[Tuned]:
+        return self.like(candidate.part, order, candidate.kept)
 
     def truncations(self, balanced: Balanced, order: int) -> list[Tuned]:
         models = [balanced.truncated(order)]
@@ -136,15 +116,39 @@ class Starts:
             )
         return found
 
+    def admitted(
+        self, objective: Objective, starts: Iterator[Tuned], order: int, spare: int
+    ) -> list[Tuned]:
+        """As many as can be afforded that keep the loops, if they must; if few do, others too."""
+        most = affordable_starts(objective, self.usual(order)[0]) + spare
+        admitted: list[Tuned] = []
+        lost: list[Tuned] = []
+        for start in starts:
+            (admitted if objective.admits(start.candidate) else lost).append(start)
+            if len(admitted) == most:
+                return admitted
+        if len(admitted) >= _ENOUGH or not lost:
+            return admitted
+        repaired = (
+            self.tuner.stabilised(start, self.distance) for start in lost[: min(most, _ENOUGH)]
+        )
+        cautious = (start for start in self.cautious(order) if start.candidate.keeps_loops)
+        return admitted + list(
+            islice(chain(filter(None, repaired), cautious), most - len(admitted))
+        )
+
     def cautious(self, order: int) -> Iterator[Tuned]:
-        """Further starts for a fragile loop: W-IRKA at several ν, and the optimum with less gain."""
+        """For a fragile loop: W-IRKA at several ν, and the optimum with less gain."""
         if not order:
             return
-        for nu in np.unique(np.linspace(0, order, _NU_VALUES).round()) if self._wirka else ():
+        for nu in np.unique(np.linspace(0, order, _NU_VALUES).round()):
             with contextlib.suppress(np.linalg.LinAlgError):
-                yield from self.like(self._wirka.at(order, int(nu)).candidate.part, order)
+                if self._optima.wirka:
+                    yield from self.like(
+                        self._optima.wirka.at(order, int(nu)).candidate.part, order
+                    )
         if not self._options.match_dc:
-            sections = self._minimum(order).sections
+            sections = self._optima.rough(order).sections
             weaker = (self.at(replace(sections, C=gain * sections.C)) for gain in _GAINS)
             yield from islice((start for start in weaker if start.candidate.keeps_loops), 1)
 
@@ -171,13 +175,19 @@ class Starts:
                     modes,
                     PoleRange(
                         min(slow, poles.real.min() / 10),
-                        min(self._fastest, max(fast, 10 * abs(poles).max())),
+                        min(self._optima.fastest, max(fast, 10 * abs(poles).max())),
                     ),
                 )
         parameters = Parameters(
             self._frame, sections, np.zeros(self.problem.stable.shape) if D is None else D, unstable
         )
         return Tuned(parameters, self.realise(parameters))
+
+    def realise(self, parameters: Parameters) -> Candidate:
+        if parameters.unstable is None:
+            return Candidate.of(self.problem, parameters.stable_part())
+        kept = self._frame.model(parameters.unstable, -1) + self._antistable[1]
+        return Candidate(self.problem, parameters.stable_part(), kept)
 
     def _constrained(
         self, sections: Sections | None, D: Array | None = None, kept: Dense | None = None
@@ -193,52 +203,6 @@ class Starts:
             return [self.at(sections, D, kept)]
         return []
 
-    def _minimum(self, order: int) -> Minimum:
-        """The best of the search, or one from the order below if that was better."""
-        search, found = self.search, [self.search.minima(order)[0]]
-        previous = min(
-            (each for r, each in self._polished.items() if r < order), key=_cost, default=None
-        )
-        if previous and previous.cost < found[0].cost:
-            found.append(search.minimise(search.padded(previous.sections, order)))
-        return min(found, key=_cost)
-
-    def _polish(self, order: int) -> Minimum:
-        if order not in self._polished:
-            search, found = self.search, [self._minimum(order)]
-            if wirka := self._wirka_rival(order):
-                found.append(
-                    search.minimise(search.start(wirka.candidate.part), rival=found[0].cost)
-                )
-            tol, steps = self._options.tol or _TOL, self._options.maxiter or _MAXITER
-            self._polished[order] = search.minimise(
-                min(found, key=_cost).sections, tol, steps, fine=True
-            )
-        return self._polished[order]
-
-    def _wirka_rival(self, order: int) -> Outcome | None:
-        if self._wirka and order and order not in self._wirka_runs:
-            with contextlib.suppress(np.linalg.LinAlgError):
-                self._wirka_runs[order] = Outcome(
-                    self._wirka.at(order, None).candidate, "no descent improved on W-IRKA"
-                )
-        return self._wirka_runs.get(order)
-
-    @cached_property
-    def _wirka(self) -> Wirka | None:
-        problem, options = (
-            self.problem,
-            Options(match_dc=self._options.match_dc, progress=self._options.progress),
-        )
-        possible = (
-            problem.left.rational and problem.right.rational and not isinstance(problem, FitProblem)
-        )
-        return Wirka(problem, options, on_surrogate=True) if possible else None
-
     @cached_property
     def _antistable(self) -> tuple[Dense, Dense]:
         return antistable(self.problem.kept, self.problem.stable)
-
-
-def _cost(minimum: Minimum) -> float:
-    return minimum.cost

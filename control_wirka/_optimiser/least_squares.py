@@ -70,18 +70,16 @@ class LeastSquares:
         left, right = transposed(square_factor(transposed(left))), square_factor(right)
         right = right * (np.sqrt(samples.weights) / abs(frame.time.image_factor(s)))
         right = right * identity(values.shape[1]) if len(right) == 1 else right
-        left, right = (None, right * left) if len(left) == 1 else (left, right)
+        if scalar := len(left) == 1:
+            left, right = np.ones(left.shape), right * left
         if frame.dc_gain is not None:
-            s, values = (
-                np.append(s, 0),
-                np.dstack([values, frame.orient(frame.dc_gain) / frame.unit]),
-            )
+            s, left = np.append(s, 0), np.dstack([left, identity(len(left))])
+            values = np.dstack([values, frame.orient(frame.dc_gain) / frame.unit])
             right = np.dstack([right, _DC_WEIGHT * self.norm * identity(len(right))])
-            left = None if left is None else np.dstack([left, identity(len(left))])
         factor = frame.time.image_factor(s)
-        values = (
-            times(values * factor, right) if left is None else times(left, values * factor, right)
+        values, left, right = map(
+            np.ascontiguousarray, (times(left * factor, values, right), left, right)
         )
-        left = None if left is None else np.ascontiguousarray(left)
-        values, right = np.ascontiguousarray(values), np.ascontiguousarray(right)
-        return Nodes(s, values, left, right, factor if frame.free_feedthrough else None)
+        return Nodes(
+            s, values, None if scalar else left, right, factor if frame.free_feedthrough else None
+        )

@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-7  # a node's share of the p-th power of the norm
 
 
 def p_norm(responses: Sequence[Response], p: float, floor: float) -> tuple[float, list[Array]]:
-    """(floorᵖ + Σ σᵖ)^(1/p) over all singular values, and for each response its nodes that count."""
+    """(floorᵖ + Σ σᵖ)^(1/p) over all singular values, and which nodes of each response count."""
     sizes = [lengths(response.E) for response in responses]
     if p == 2:
         top = max(size.max() for size in sizes) or 1.0

@@ -167,7 +167,7 @@ def _states(nodes: Nodes, sections: Sections, reciprocals: Array) -> Array:
 
 
 def _regressors(nodes: Nodes, states: Array) -> Array:
-    """Φ, what the linear coefficients multiply: the states, once per output if `left` mixes those."""
+    """Φ, what the linear coefficients multiply: the states, per output if `left` mixes those."""
     if nodes.left is None:
         return real_rows(states, len(states))
     return real_rows(

@@ -146,7 +146,7 @@ class Sections:
         return np.reciprocal(d, out=d)
 
     def states(self, s: Array, reciprocals: Array, vectors: Array) -> Array:
-        """Σⱼ fᵢ₊ⱼ vectors[j], as (section, i, channel, node), for `inputs_through` or `outputs_through`."""
+        """Σⱼ fᵢ₊ⱼ vectors[j], as (section, i, channel, node), for inputs or outputs `through`."""
         x, f0 = np.empty((len(self.a), 2, vectors.shape[2], len(s)), complex), reciprocals[:, None]
         np.multiply(vectors[:, 0], f0, out=x[:, 0])
         np.multiply(x[:, 0], s, out=x[:, 1])
@@ -201,7 +201,7 @@ class Sections:
         return J
 
     def gradient(self, s: Array, Z: Array) -> Array:
-        """Of Re Σ Z · response by the coefficients of `jacobian`; it is linear in the output vectors."""
+        """Of Re Σ Z · response, which is linear in the output vectors, ordered as `jacobian`."""
         reciprocals, C = self.reciprocals(s), self.C.reshape(-1, self.C.shape[2])[: self.order]
         states = self.states(s, reciprocals, self.inputs_through(identity(self.B.shape[2])))
         by_outputs = (
@@ -333,7 +333,7 @@ def _pair_up(real: Array, margin: Array) -> tuple[Array, Array, Array]:
 
 
 def _complement(columns: Array, scale: Array) -> Array:
-    """For each of a stack: what is orthogonal to the columns in these units, at half their length."""
+    """For each of a stack: what is orthogonal to the columns in these units, half as long."""
     columns = columns / scale[:, :, None]
     others = np.linalg.qr(columns, mode="complete")[0][:, :, columns.shape[2] :]
     return scale[:, :, None] * others * np.linalg.norm(columns[:, :, :1], axis=1, keepdims=True) / 2

@@ -6,7 +6,7 @@ A new objective is a new `Term` in this file.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -128,7 +128,9 @@ class Margins(Term):
                 for name, top in limit.items()
             }
         floor = loop.full.rejection_floor
-        line_limits = max_loss * (full.line_lengths() + floor) - floor if max_loss < np.inf else []
+        line_limits: Iterable[Array] = (
+            max_loss * (full.line_lengths() + floor) - floor if max_loss < np.inf else []
+        )
 
         def evaluate(dK: Array) -> Evaluation:
             closed = Closed(P, K + dK)

@@ -16,8 +16,9 @@ import numpy as np
 from .._problem.candidate import Candidate
 from .._support.base import SMALL_STATES
 from .descent import descend
-from .objective import Objective, Relaxation
+from .objective import Objective
 from .parametrisation import Parameters
+from .relaxation import Relaxation
 from .terms import Term
 
 
@@ -61,15 +62,19 @@ class Tuned:
 
 
 class Tuner:
-    """Moves parameters whose candidates are made by `realise`, by `steps` steps each at most."""
+    """Moves parameters whose candidates are made by `realise`, at most `steps` steps each.
+
+    `tol` is that of the last stage.
+    """
 
     def __init__(
         self,
         realise: Callable[[Parameters], Candidate],
         tick: Callable[[str], None],
+        tol: float | None = None,
         steps: int | None = None,
     ) -> None:
-        self._realise, self._tick, self._steps = realise, tick, steps or np.inf
+        self._realise, self._tick, self._tol, self._steps = realise, tick, tol, steps or np.inf
 
     def minimise(self, objective: Objective, starts: Sequence[Tuned]) -> list[Tuned]:
         """What was found from starts that the objective admits, they too, the best first."""
@@ -80,7 +85,10 @@ class Tuner:
             [*starts],
             _PENALTY,
         )
-        stages = _STAGES if _affordable_rounds(objective, starts[0]) >= _FEW_ROUNDS else _BRIEF
+        stages: tuple[_Stage, ...] = (
+            _STAGES if _affordable_rounds(objective, starts[0]) >= _FEW_ROUNDS else _BRIEF
+        )
+        stages = (*stages[:-1], stages[-1]._replace(tol=self._tol or stages[-1].tol))
         for stage in stages:
             runs, passed = self._stage(objective, runs[: stage.starts], stage, penalty)
             found += passed * (stage.exponent > _SHARP)

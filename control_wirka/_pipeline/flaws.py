@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from .._analysis.peaks import Peak
 from .._loops.loop import Loop
 from .._loops.responses import PEAKS
 from .._methods.base import Options
-from .._problem.candidate import SLACK, Bounds, Candidate
+from .._problem.candidate import Bounds, Candidate
 from .._problem.problem import Problem
 from .._results.info import ReductionInfo
 from .._support.messages import MarginWarning, ReductionWarning
@@ -58,39 +56,31 @@ def cancelled_poles(problem: Problem) -> Iterator[Flaw]:
 
 
 def margin_flaws(candidate: Candidate, method: str, options: Options) -> Iterator[Flaw]:
-    """Figures beyond the user's bounds, or where there are none, beyond what anyone would accept."""
-    problem, loops = candidate.problem, candidate.loops
-    max_peak, max_loss = options.bounds(problem, _ALARMING)
-    subject = f"at order {candidate.whole.order}, method={method!r}"
-    cure = "Try a higher order" + (
-        ", or method='auto', which bounds it." if method != "auto" else "."
-    )
+    """Figures beyond the user's bounds, or without those, beyond what anyone would accept."""
+    time, loops = candidate.problem.time, candidate.loops
+    max_peak, max_loss = options.bounds(candidate.problem, _ALARMING)
+    cure = ", or method='auto', which bounds it" * (method != "auto")
 
-    def where(peak: Peak, loop: Loop | None = None) -> str:
+    def flaw(label: str, what: str, peak: Peak, loop: Loop | None = None) -> Flaw:
         plant = f" with plant {loops.index(loop)}" if loop and len(loops) > 1 else ""
-        return f"at {problem.time.frequency(peak.omega):.3g} {problem.time.unit}{plant}"
+        return Flaw(
+            label,
+            f"method={method!r} at order {candidate.whole.order} {what}, at "
+            f"{time.frequency(peak.omega):.3g} {time.unit}{plant}. Try a higher order{cure}.",
+            MarginWarning,
+        )
 
-    if not loops:
-        if (
-            max_peak < np.inf
-            and is_stable(candidate.part)
-            and candidate.gain_ratio > SLACK * max_peak
-        ):
-            why = f"{subject} raises the peak gain {candidate.gain_ratio:.3g} times, {where(candidate.gain_maxima.peak())}"
-            yield Flaw("high peak", f"{why}, beyond max_peak={max_peak:g}. {cure}", MarginWarning)
+    if not loops and is_stable(candidate.part) and not Bounds(max_peak).hold_for(candidate):
+        what = f"raises the peak gain to {candidate.gain_ratio:.3g} times the full model's"
+        yield flaw("high peak", what, candidate.gain_maxima.peak())
+    if not loops or not candidate.keeps_loops:
         return
-    if not candidate.keeps_loops:
-        return
-    if max_peak < np.inf:
+    if not Bounds(max_peak).hold_for(candidate):
         loop = max(loops, key=lambda loop: loop.peak_ratio)
         name = max(PEAKS, key=loop.peak_ratios.__getitem__)
-        if loop.peak_ratio > SLACK * max_peak:
-            why = f"{subject} raises the peak of {PEAKS[name]}, to {loop.peak_ratio:.3g} times the full loop's"
-            yield Flaw(
-                "high peak", f"{why}, {where(loop.peaks[name], loop)}. {cure}", MarginWarning
-            )
-    if max_loss < np.inf:
+        what = f"raises the peak of {PEAKS[name]}, to {loop.peak_ratio:.3g} times the full loop's"
+        yield flaw("high peak", what, loop.peaks[name], loop)
+    if not Bounds(max_rejection_loss=max_loss).hold_for(candidate):
         loop = max(loops, key=lambda loop: loop.rejection_loss.gain)
-        if (loss := loop.rejection_loss).gain > SLACK * max_loss:
-            why = f"{subject} loses disturbance rejection: S P is {loss.gain:.3g} times the full loop's"
-            yield Flaw("loses rejection", f"{why} {where(loss, loop)}. {cure}", MarginWarning)
+        what = f"loses rejection: S P is {loop.rejection_loss.gain:.3g} times the full loop's"
+        yield flaw("loses rejection", what, loop.rejection_loss, loop)

@@ -100,7 +100,8 @@ def checked_options(
         raise ValueError(
             "max_rejection_loss has nothing to bound without a loop: give plant= as well."
         )
-    return Options(**given | {"workers": Workers(given["workers"]), "progress": progress})
+    given |= {"workers": Workers(given["workers"]), "progress": progress}
+    return Options(**given)
 
 
 def _is_infinite(value: Any) -> bool:

@@ -29,7 +29,7 @@ _NOISE_FLOOR = 0.9  # twice the poles leave this share of the error, or more: th
 
 @dataclass(frozen=True, eq=False)
 class FitProblem(Problem):
-    """Errors are measured on the data. `stable` is a fit of higher order, which only gives starts."""
+    """Errors are measured on the data. `stable` is a fit of higher order, which gives starts."""
 
     most_states: int = 0
 

@@ -87,7 +87,8 @@ def _checked_delays(delay: Any, time: Time, inputs: int) -> Array:
     delays = real_array(0 if delay is None else delay, "delay")
     if delays.ndim > 1 or delays.size not in (1, inputs):
         raise ValueError(
-            f"delay must be a number, or one for each of the {inputs} inputs that the controller drives, not {delay!r}."
+            f"delay must be a number, or one for each of the {inputs} inputs that the "
+            f"controller drives, not {delay!r}."
         )
     if np.any(delays < 0):
         raise ValueError(f"delay must not be negative, but it is {delay!r}.")

@@ -79,8 +79,8 @@ class Weighting:
             raise ValueError(f"{name} is an empty list: give at least one plant.")
         if len(given) > MAX_PLANTS:
             raise ValueError(
-                f"{name} lists {len(given):,} plants, above the limit of {MAX_PLANTS:,}. Pick those "
-                "that span the range, and judge the result on all with check_loop, in parts."
+                f"{name} lists {len(given):,} plants, above the limit of {MAX_PLANTS:,}. Pick "
+                "those that span the range, and judge the result on all with check_loop, in parts."
             )
         return {f"{name}[{k}]": each for k, each in enumerate(given)}
 

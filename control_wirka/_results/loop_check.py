@@ -242,7 +242,8 @@ class LoopCheck(Report):
             return f"does not apply: the controllers have {full} and {reduced} unstable poles"
         if not self.exact:
             return "at the samples" if isinstance(self._given.response, Data) else "on a surrogate"
-        return f"inconclusive; {'the poles decide' if self._loop.plant.rational else 'the Nyquist criterion decides'}"
+        judge = "the poles decide" if self._loop.plant.rational else "Nyquist's criterion decides"
+        return f"inconclusive; {judge}"
 
 
 def _peaks(loop: Loop) -> Mapping[str, float]:

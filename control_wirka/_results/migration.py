@@ -44,7 +44,10 @@ class _OldLoopCheck:
 
 
 def register_old_modules() -> None:
-    old = {"_info": {"LoopCheck": _OldLoopCheck}, "_analysis.loop": {"Loop": _Attributes}}
+    old: dict[str, dict[str, type]] = {
+        "_info": {"LoopCheck": _OldLoopCheck},
+        "_analysis.loop": {"Loop": _Attributes},
+    }
     for name, classes in old.items():
         module = sys.modules[f"control_wirka.{name}"] = ModuleType(f"control_wirka.{name}")
         vars(module).update(classes)

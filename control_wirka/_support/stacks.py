@@ -6,6 +6,8 @@ nodes last, small matrices are handled entry by entry, faster than LAPACK can be
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .base import Array
@@ -103,7 +105,8 @@ def square_factor(values: Array) -> Array:
         return np.pad(values, [(0, 0), (0, rows - columns), (0, 0)]) if rows > columns else values
     if rows == 1:
         return lengths(values)[None, None] + 0j
-    return transposed(nodes_last(np.linalg.qr(by_node(transposed(values)), mode="r")))
+    triangles: Any = np.linalg.qr(by_node(transposed(values)), mode="r")
+    return transposed(nodes_last(triangles))
 
 
 def real_rows(values: Array, rows: int) -> Array:

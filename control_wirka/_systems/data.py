@@ -16,7 +16,7 @@ _NYQUIST = 1e8  # the value of s / j that stands for z = -1
 
 
 class Data(NamedTuple):
-    """A response as (output, input, node), at the frequencies `omega`, as s / j. They may repeat."""
+    """A response as (output, input, node), at the values `omega` of s / j, which may repeat."""
 
     omega: Array
     values: Array
@@ -53,7 +53,7 @@ def checked_data(frd: ct.FrequencyResponseData, name: str, time: Time) -> Data:
     values, omega = np.where(omega < 0, values.conj(), values), abs(omega)
     if np.count_nonzero(np.unique(omega)) < 2:
         raise ValueError(f"{name} needs more frequencies: it has {count}.")
-    if time.discrete:
+    if time.dt:
         angle = omega * (frd.dt or time.dt)
         if angle.max() > np.pi * (1 + 1e-9):
             raise ValueError(

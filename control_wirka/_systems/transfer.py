@@ -90,7 +90,7 @@ def _companion(num: Array, den: Array, time: Time) -> Dense:
     if n:
         A, _, _, scale, _ = la.lapack.dgebal(A, scale=1, permute=0)
         C = C * (scale / scale[0])
-    speed = abs(np.polyval(rest, time.origin)) ** (1 / others) if others else 0.0
+    speed = float(abs(np.polyval(rest, time.origin))) ** (1 / others) if others else 0.0
     return Dense(*equilibrate(A, np.eye(n, 1), C), num[None, :1], time, 100 * EPS * speed)
 
 
