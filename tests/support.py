@@ -18,6 +18,8 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("WIRKA_DATA", ROOT.parent / "shared" / "data"))
 METHODS = ["auto", "wirka", "fwbt", "irka"]
 s = ct.tf("s")
+CHAIN = cw.examples.mass_spring_chain(10)
+WEIGHT = ct.ss(s / (s**2 + 0.3 * s + 0.6) + 0.3 * s / (s**2 + 0.4 * s + 2))
 
 
 def data(name):
@@ -42,7 +44,7 @@ def quiet(category=cw.ReductionWarning):
 
 def reduce(*args, **options):
     """The model and its info, for tests in which a method is allowed to warn."""
-    with quiet():
+    with quiet(), quiet(cw.MarginWarning):
         return cw.wreduce(*args, **options, full_output=True)
 
 
@@ -107,3 +109,57 @@ def distance(poles, others):
 
 def sparse(sys, **options):
     return cw.SparseSystem(sp.csc_matrix(sys.A), sys.B, sys.C, sys.D, dt=sys.dt, **options)
+
+
+def stabilises(plant, controller, sign=-1):
+    return is_stable(ct.feedback(ct.ss(plant), ct.ss(controller), sign))
+
+
+def peak(sys):
+    return ct.linfnorm(ct.ss(sys))[0]
+
+
+def closed_loops(plant, controller):
+    """S, Si, K S and S P, by python-control."""
+    P, K = ct.ss(plant), ct.ss(controller)
+    eye = [ct.ss([], [], [], np.eye(size), P.dt) for size in P.D.shape]
+    S, Si = ct.feedback(eye[0], P * K), ct.feedback(eye[1], K * P)
+    return {"S": S, "Si": Si, "KS": ct.feedback(K, P), "SP": ct.feedback(P, K)}
+
+
+def peak_ratio(plant, full, reduced):
+    if not stabilises(plant, reduced):
+        return np.inf
+    before, after = closed_loops(plant, full), closed_loops(plant, reduced)
+    return max(peak(after[name]) / peak(before[name]) for name in before)
+
+
+def rejection_loss(plant, full, reduced, omega):
+    """At these frequencies."""
+    before, after = (response(ct.feedback(ct.ss(plant), ct.ss(K)), omega) for K in (full, reduced))
+    floor = 1e-8 * peak(ct.feedback(ct.ss(plant), ct.ss(full)))
+    lines = ((la.norm(after, axis=k) + floor) / (la.norm(before, axis=k) + floor) for k in (0, 1))
+    return max(line.max() for line in lines)
+
+
+def pade(delay, stages=3):
+    """A delay as a chain of fifth-order Padé sections."""
+    section = ct.ss(ct.tf(*ct.pade(1, 5)))
+    rate = stages / delay
+    return ct.series(*[ct.ss(rate * section.A, rate * section.B, section.C, section.D)] * stages)
+
+
+def measured(sys, omega, noise=0.0, seed=0):
+    """Frequency data, with relative noise."""
+    values, rng = response(sys, omega), np.random.default_rng(seed)
+    values = values * (1 + noise * rng.standard_normal((*values.shape, 2)) @ [1, 1j])
+    return ct.frd(values, omega, dt=sys.dt)
+
+
+def generalised(plant):
+    """Input and sensor noise, to the output and the effort; for u = +K y."""
+    A, B, C, (p, m) = plant.A, plant.B, plant.C, plant.D.shape
+    D = np.zeros((2 * p + m, 2 * m + p))
+    D[p : p + m, m + p :], D[p + m :, m : m + p] = np.eye(m), np.eye(p)
+    B, C = np.hstack([B, np.zeros((len(A), p)), B]), np.vstack([C, np.zeros((m, len(A))), C])
+    return ct.ss(A, B, C, D, plant.dt)

@@ -17,14 +17,16 @@ PUBLIC = [getattr(cw, name) for name in cw.__all__ if name != "examples"]
 PUBLIC += [getattr(cw.examples, name) for name in cw.examples.__all__]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = [
-    "_base _progress",
+    "_support",
     "_systems",
     "_files _analysis examples",
-    "_krylov _arguments",
+    "_krylov _loops",
     "_problem",
+    "_results",
+    "_optimiser",
     "_methods",
-    "_info _options _pipeline _handback _reduce _assess _interpolate _theory",
-    "_canvas _plots _comparison _compare",
+    "_pipeline",
+    "_api",
     "__init__ __main__",
 ]
 
@@ -32,6 +34,17 @@ LAYERS = [
 def test_everything_else_is_under_an_underscore():
     assert {name for name in dir(cw) if name[0] != "_"} == set(cw.__all__)
     assert ct.StateSpace.wreduce is ct.TransferFunction.wreduce is cw.wreduce
+    assert ct.FrequencyResponseData.wreduce is cw.wreduce
+
+
+def test_only_the_entry_points_lie_loose():
+    loose = {path.stem for path in (ROOT / "control_wirka").glob("*.py")}
+    assert loose == {"__init__", "__main__", "examples"}
+
+
+def test_the_examples_of_a_class_that_is_named_after_the_package_run():
+    for test in doctest.DocTestFinder().find(cw.SparseSystem, module=False):
+        assert not doctest.DocTestRunner().run(test).failed
 
 
 @pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__name__)
@@ -50,7 +63,7 @@ def test_imports_point_down_the_layers():
         place = path.relative_to(ROOT / "control_wirka").with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module and node.level == len(place):
-                assert level[node.module.split(".")[0]] <= level[place[0]], path
+                assert level[node.module.split(".")[0]] < level[place[0]], path
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,18 +1,25 @@
-"""Controllers, from their design to the verdict on their loop."""
+"""The verdict on a loop, and its figures."""
 
 import control as ct
 import numpy as np
 import pytest
 from pytest import approx
-from support import METHODS, distance, gap, h2, is_stable, lqg, quiet, random_system, reduce, s
+from support import (
+    closed_loops,
+    distance,
+    gap,
+    h2,
+    lqg,
+    peak,
+    peak_ratio,
+    random_system,
+    rejection_loss,
+    s,
+)
 
 import control_wirka as cw
 
 P, K = cw.examples.four_disk(100)
-
-
-def stabilises(plant, controller, sign=-1):
-    return is_stable(ct.feedback(ct.ss(plant), ct.ss(controller), sign))
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -82,111 +89,50 @@ def test_the_poles_of_a_large_single_loop_are_its_eigenvalues():
     assert max(distance(expected, check.poles), distance(check.poles, expected)) < 1e-8
 
 
-@pytest.mark.parametrize("noise", [10, 1000, 2000])
-def test_auto_keeps_the_four_disk_loop_at_every_order(noise):
-    plant, full = cw.examples.four_disk(noise)
-    for order, reduced in enumerate(cw.wreduce(full, range(2, 8), plant=plant), 2):
-        assert reduced.nstates == order and stabilises(plant, reduced)
-
-
-def test_a_sharp_resonance_that_the_weight_hides_is_pointed_out():
-    plant, full = cw.examples.four_disk(1000)
-    for options, hidden in (({}, True), ({"max_pole": 2}, False)):
-        reduced, info = cw.wreduce(full, 4, plant=plant, full_output=True, **options)
-        assert (ct.linfnorm(reduced)[0] > 10 * ct.linfnorm(full)[0]) == hidden
-        assert ("PEAK GAIN" in repr(info)) == hidden
-
-
-def test_a_lost_loop_warns_and_shows():
-    plant, full = cw.examples.four_disk(2000)
-    with pytest.warns(cw.ReductionWarning, match="destabilises the loop.*method='auto'"):
-        reduced, info = cw.wreduce(full, 2, plant=plant, method="fwbt", full_output=True)
-    assert not stabilises(plant, reduced) and not info.loop.stable
-    assert "UNSTABLE" in repr(info) and "UNSTABLE" in info._repr_html_()
-
-
-def test_when_no_controller_of_the_order_exists_the_nearest_order_that_works_is_named():
-    """No gain stabilises a double integrator, and no strictly proper first-order lag does."""
-    plant, full = 1 / s**2, (3 * s + 1) / (s / 9 + 1) ** 4
-    with pytest.warns(cw.ReductionWarning, match="nearest order that keeps the loop is 2"):
-        assert not stabilises(plant, cw.wreduce(full / 3, 1, plant=plant))
-
-
-@pytest.mark.parametrize("dt", [0, 0.3])
-@pytest.mark.parametrize("channels", [1, 2])
-def test_a_stable_plant_always_gets_a_stabilising_controller(channels, dt):
-    chain = cw.examples.mass_spring_chain(5, 0.002)
-    plant = ct.ss(chain.A, np.eye(10)[:, 9 : 9 - channels : -1], np.eye(10)[:channels], 0)
-    plant = plant.sample(dt) if dt else plant
-    full = lqg(plant, 1, 1)
-    assert is_stable(full)
-    for reduced in reduce(full, range(5), plant=plant)[0]:
-        assert stabilises(plant, reduced)
-
-
 @pytest.mark.parametrize("dt", [0, 0.1])
-def test_an_unstable_mimo_plant_keeps_its_loop(dt):
-    plant = random_system(4, 8, 2, 2) + ct.ss(0.3, [[1, 0.5]], [[1], [2]], 0)
-    plant = plant.sample(dt) if dt else plant
-    for reduced in cw.wreduce(lqg(plant, 1, 1), [2, 3, 5], plant=plant):
-        assert stabilises(plant, reduced)
-
-
-@pytest.mark.parametrize("options", [{"match_dc": True}, {"max_pole": 1.0}])
-def test_constraints_hold_together_with_the_loop(options):
-    plant, full = cw.examples.four_disk(2000)
-    for reduced in cw.wreduce(full, [2, 3, 4], plant=plant, **options):
-        assert stabilises(plant, reduced)
-        assert abs(reduced.poles()).max() <= options.get("max_pole", np.inf)
-        assert "match_dc" not in options or reduced.dcgain() == approx(full.dcgain(), rel=1e-8)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_rtol_gives_the_smallest_order_that_also_keeps_the_loop(method):
-    plant, full = cw.examples.four_disk(2000)
-    reduced, info = reduce(full, plant=plant, rtol=1.5, method=method)
-    assert stabilises(plant, reduced) and info.relative_error <= 1.5
-    for lower in reduce(full, range(info.order), plant=plant, method=method)[1]:
-        assert lower.relative_error > 1.5 or not stabilises(plant, lower.model)
-
-
-def designed(design):
-    """A plant, a controller as python-control designs it, and the sign of its feedback."""
-    plant = ct.ss(cw.examples.mass_spring_chain(4, 0.05), inputs=1, outputs=1)
-    if design == "lqg":
-        return plant, lqg(plant, 10, 10), -1
-    if design == "mixsyn":
-        with quiet(Warning):
-            return (
-                plant,
-                ct.mixsyn(plant, ct.ss((0.5 * s + 0.1) / (s + 1e-3)), ct.ss(0.5 + 0 * s))[0],
-                -1,
-            )
-    A, B, C = plant.A, plant.B, plant.C
-    D = [[0, 0, 0], [0, 0, 1], [0, 1, 0]]
-    general = ct.ss(A, np.hstack([B, 0 * B, B]), np.vstack([C, 0 * C, C]), D)
-    return plant, ct.h2syn(general, 1, 1) if design == "h2syn" else ct.hinfsyn(general, 1, 1)[0], 1
-
-
-@pytest.mark.parametrize("preserve", ["stability", "performance"])
-@pytest.mark.parametrize("design", ["lqg", "h2syn", "hinfsyn", "mixsyn"])
-def test_python_controls_designs_go_from_design_to_verdict(design, preserve):
-    plant, full, sign = designed(design)
-    loop = {"plant": plant, "sign": sign, "preserve": preserve}
-    reduced, info = cw.wreduce(full, 6, full_output=True, **loop)
-    assert stabilises(plant, reduced, sign) and info.loop.stable and info.loop.error < 0.2
-    for method in METHODS[1:]:
-        other = reduce(full, 6, method=method, **loop)[1]
-        assert other.loop.stable == stabilises(plant, other.model, sign)
-        assert (
-            method == "irka" or not other.loop.stable or info.h2_error <= other.h2_error * 1.000001
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (3, 2), (3, 3)])
+def test_the_peaks_and_the_rejection_loss_are_their_definitions(shape, dt):
+    plant = random_system(1, 6, *shape, dt)
+    full, reduced = lqg(plant, 1, 1), lqg(plant, 3, 0.3)
+    check = cw.check_loop(plant, reduced, full)
+    for peaks, controller in ((check.peaks, reduced), (check.full_peaks, full)):
+        assert dict(peaks) == approx(
+            {k: peak(T) for k, T in closed_loops(plant, controller).items()}, rel=1e-5
         )
-    with pytest.raises(ValueError, match=f"it does with sign={sign}"):
-        cw.wreduce(full, 6, plant=plant, sign=-sign)
+    assert check.peak_ratio == approx(peak_ratio(plant, full, reduced), rel=1e-5)
+    assert check.rejection_loss == approx(
+        rejection_loss(plant, full, reduced, np.geomspace(1e-3, 31, 2000)), rel=1e-3
+    )
+    with pytest.raises(TypeError):
+        check.peaks["S"] = 0
 
 
-def test_a_mimo_transfer_function_in_a_loop_warns_that_it_cannot_carry_its_order():
-    plant = random_system(5, 4, 2, 2)
-    with pytest.warns(cw.ReductionWarning, match="cannot carry its order"):
-        info = cw.wreduce(ct.tf(lqg(plant, 1, 1)), 2, plant=plant, full_output=True)[1]
-    assert info.model.nstates == 2 and stabilises(plant, info.model)
+def test_a_very_narrow_spike_is_found():
+    spike = K + ct.ss(1e-6 * s / (s**2 + 2e-9 * s + 900))
+    assert cw.check_loop(P, spike, K).peaks["KS"] == approx(500, rel=1e-2)
+
+
+@pytest.mark.parametrize("lost", [0.1 / s, 0.1 * s / (s**2 + 0.25)])
+def test_a_lost_integrator_or_resonator_loses_the_rejection_down_to_rounding(lost):
+    plant, omega = 1 / (s + 1), np.sqrt(lost.den_list[0][0][-1])
+    expected = abs(ct.feedback(plant, 1)(1j * omega)) / (1e-8 * peak(ct.feedback(plant, 1 + lost)))
+    assert cw.check_loop(plant, 1, 1 + lost).rejection_loss == approx(expected, rel=0.01)
+
+
+def test_the_figures_of_a_lost_loop_are_infinite_and_those_that_compare_need_the_full_one():
+    lost, alone = cw.check_loop(P, -K, K), cw.check_loop(P, K)
+    assert {*lost.peaks.values(), lost.peak_ratio, lost.rejection_loss} == {np.inf}
+    assert alone.full_peaks is alone.peak_ratio is alone.rejection_loss is alone.norm is None
+
+
+@pytest.mark.parametrize("delay", [1e-4, 1, 1e3])
+def test_a_pade_model_of_high_order_in_companion_form_keeps_its_stable_loop(delay):
+    plant = ct.tf(*ct.pade(delay, 30))
+    x = 1j * np.linspace(0.01, 8, 8000)
+    for given in (plant, ct.ss(plant, method="scipy")):
+        check = cw.check_loop(given, 0.7 / (delay * s))
+        assert check.sensitivity_peak == approx(abs(1 / (1 + 0.7 * np.exp(-x) / x)).max(), rel=1e-5)
+
+
+def test_a_stable_pole_prints_inside_the_unit_circle():
+    assert "least stable pole  0.99999998" in repr(cw.check_loop(ct.ss(1 / s).sample(1e-8), 2))

@@ -4,13 +4,13 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from support import random_system, s
+from support import generalised, random_system, s
 
 import control_wirka as cw
 
 G, MIMO, SAMPLED = random_system(0, 5), random_system(0, 5, 2, 3), random_system(0, 5, dt=0.1)
 P, K = cw.examples.four_disk()
-ONES = np.ones(2)
+ONES, GENERAL, DATA = np.ones(2), generalised(P), ct.frd(G, [1, 2, 3])
 
 CASES = {
     "must be a StateSpace": lambda: cw.wreduce(np.eye(2), 1),
@@ -64,6 +64,45 @@ CASES = {
     "sizes do not match: the plant": lambda: cw.wreduce(MIMO, 2, plant=MIMO),
     "sizes do not match: sys": lambda: cw.weighted_error(G, MIMO),
     "p must be": lambda: cw.weighted_norm(G, p=1),
+    "max_peak is a ratio.*not 0.9": lambda: cw.wreduce(K, 2, plant=P, max_peak=0.9),
+    "max_rejection_loss is a ratio.*not nan": lambda: cw.wreduce(
+        K, 2, plant=P, max_rejection_loss=np.nan
+    ),
+    "max_rejection_loss has nothing to bound": lambda: cw.wreduce(G, 2, max_rejection_loss=2),
+    "max_peak has nothing to bound": lambda: cw.wreduce(1 / s, 1, max_peak=2),
+    "p applies only": lambda: cw.wreduce(G, 2, p="inf", method="fwbt"),
+    "fit_feedthrough applies only": lambda: cw.wreduce(G, 2, fit_feedthrough=True, method="irka"),
+    "do not roll off": lambda: cw.wreduce(G, 2, fit_feedthrough=True),
+    "integer or 'best'": lambda: cw.wreduce(G, 2, nu="all", method="wirka"),
+    "lft cannot go with plant": lambda: cw.wreduce(K, 2, plant=P, lft=GENERAL),
+    "lft cannot go with weight or sign": lambda: cw.wreduce(K, 2, 1, sign=1, lft=GENERAL),
+    "generalised plant has more": lambda: cw.wreduce(K, 2, lft=P),
+    "other sign: pass -K": lambda: cw.wreduce(K, 2, lft=GENERAL),
+    "does not stabilise lft": lambda: cw.wreduce(1e3 * K, 2, lft=GENERAL),
+    "loop is ill-posed": lambda: cw.wreduce(G + 1, 2, lft=ct.ss([], [], [], np.ones((2, 2)))),
+    "H2 norm is infinite": lambda: cw.wreduce(-K, 2, lft=GENERAL + np.diag([1, 0, 0]), p=2),
+    "give lft=True": lambda: cw.check_loop(P, K, p=2),
+    "empty list": lambda: cw.wreduce(K, 2, plant=[]),
+    r"plant\[1\] has 3 inputs": lambda: cw.wreduce(K, 2, plant=[P, MIMO]),
+    r"plant\[1\] in discrete": lambda: cw.wreduce(K, 2, plant=[P, SAMPLED]),
+    r"does not stabilise plant\[2\]": lambda: cw.wreduce(K, 2, plant=[P, P, 1e3 * P]),
+    "plants, above the limit": lambda: cw.wreduce(K, 2, plant=[P] * 1001),
+    "delay must not be negative": lambda: cw.wreduce(K, 2, plant=P, delay=-1),
+    "one for each of the 1 inputs": lambda: cw.wreduce(K, 2, plant=P, delay=[1, 2]),
+    "whole multiple of dt": lambda: cw.check_loop(SAMPLED, 1, delay=0.15),
+    "delay is the dead time": lambda: cw.wreduce(G, 2, delay=1),
+    "unstable, with this delay": lambda: cw.wreduce(K, 2, plant=P, delay=30),
+    "fall below 1 at high frequency": lambda: cw.check_loop(G + 1, 2, delay=1),
+    "at the frequency 2 rad/s": lambda: cw.wreduce(ct.frd([1, np.nan, 1], [1, 2, 3]), 1),
+    "frequencies, above the limit": lambda: cw.wreduce(
+        ct.frd(np.ones(200_001), np.arange(200_001)), 1
+    ),
+    "beyond the Nyquist": lambda: cw.wreduce(ct.frd([1, 1], [1, 40], dt=0.1), 1),
+    "order 3 needs more frequencies": lambda: cw.wreduce(DATA, 3),
+    "no zero frequency": lambda: cw.wreduce(DATA, 1, match_dc=True),
+    "not on the frequencies of sys": lambda: cw.wreduce(DATA, 1, ct.frd(G, [1, 2])),
+    "cannot be judged as a controller": lambda: cw.wreduce(DATA, 1, plant=P),
+    "Give controller=": lambda: cw.check_loop(DATA, K),
     "limit of 10,000": lambda: cw.examples.heat_plate(101).to_ss(),
     "A must be a square": lambda: cw.SparseSystem(np.ones((2, 3)), ONES, ONES),
     "B has shape": lambda: cw.SparseSystem(np.eye(2), np.ones(3), ONES),

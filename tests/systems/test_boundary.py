@@ -1,0 +1,56 @@
+"""What lies on the stability boundary, and what two models share."""
+
+import control as ct
+import numpy as np
+import pytest
+from pytest import approx
+from support import gap, h2, lqg, reduce, s
+
+import control_wirka as cw
+
+
+def floating(seed, friction):
+    """Three masses tied to no wall, with two forces and two positions."""
+    rng = np.random.default_rng(seed)
+    stretch, rate = np.diff(np.eye(3), axis=0), np.diag(1 / rng.uniform(0.5, 9, 3))
+    K = rate @ stretch.T @ np.diag(rng.uniform(5, 900, 2)) @ stretch
+    A = np.block([[0 * K, np.eye(3)], [-K, -0.003 * K - friction * np.eye(3)]])
+    return ct.ss(A, np.vstack([0 * K, rate])[:, ::2], np.eye(6)[:2], 0)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("friction", [0, 0.4])
+def test_an_integrator_that_conversion_has_rounded_is_one_integrator(friction, dt):
+    for seed in range(15):
+        G = floating(seed, friction).sample(dt) if dt else floating(seed, friction)
+        converted = ct.tf(G)
+        assert cw.check_loop(converted, lqg(G, 1, 1)).stable
+        assert gap(G, reduce(converted, 6, method="fwbt")[1].model) < 1e-6
+        assert cw.weighted_error(G, converted, relative=True) < 1e-5
+
+
+@pytest.mark.parametrize("pole", [2, 1e-2, 0.5j])
+@pytest.mark.parametrize("beside", [1 / s, 1 / s**2, 1 / (s - 1)])
+def test_a_faint_unstable_pole_is_seen_beside_a_strong_one(beside, pole):
+    G = ct.ss(beside + 1 / (s + 1))
+    faint = ct.ss(ct.tf(1e-8, np.poly([pole, -pole] if pole.imag else [pole]).real))
+    assert cw.weighted_error(G, G + faint) == cw.weighted_error(G + faint, G) == np.inf
+
+
+@pytest.mark.parametrize("L", [(s + 1) / (s * (s + 3)), (s + 1) / s**2, 4 / (s - 1)])
+def test_a_norm_leaves_out_cancelled_poles_and_says_so(L):
+    with pytest.warns(cw.ReductionWarning, match="cancel.*minreal"):
+        assert cw.weighted_norm(L / (1 + L)) == approx(h2(ct.feedback(L)), rel=1e-6)
+    assert cw.weighted_error(L / (1 + L), ct.feedback(L)) < 1e-7
+
+
+def test_a_slow_pole_of_a_transfer_function_stays_stable():
+    assert cw.weighted_norm(1 / ((s + 1e-9) * (s + 1)), p="inf") == approx(1e9)
+
+
+def test_coefficients_that_cannot_hold_their_poles_are_named():
+    G = ct.ss(1 / (s + 1) ** 3 / (s + 2) ** 2)
+    assert cw.weighted_norm(ct.tf(G.sample(0.05)), p="inf") == approx(0.25)
+    with pytest.warns(cw.ReductionWarning, match="coefficients.*cannot hold its poles") as caught:
+        cw.weighted_norm(ct.tf(G.sample(1e-4)))
+    assert "state space" in str(caught[0].message)
