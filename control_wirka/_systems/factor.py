@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, splu
+from scipy.sparse.linalg import LinearOperator
 
 from .._support.base import Array
 from .pencil import Solve
+from .solvers import direct
 
 Solver = Callable[[Any], Any]
 
-# A factorisation with loosened pivoting is accepted up to this backward error.
-_BACKWARD_ERROR = 1e-13
+_USUAL_FILL = 8  # entries of the factors per entry of the matrix, if a solver does not tell
+
+
+@dataclass(frozen=True)
+class Factors:
+    """A `Solve` that knows how many entries its factors have per row."""
+
+    solve: Solve
+    fill: float
+
+    def __call__(self, rhs: Array, transposed: bool) -> Array:
+        return self.solve(rhs, transposed)
 
 
 class SparsePlusLowRank(LinearOperator):
@@ -49,7 +61,7 @@ def submatrix(matrix: Any, rows: Array, columns: Array) -> Any:
     return matrix[:, columns][rows]
 
 
-def factor_shifted(E: Any, A: Any, shift: complex, solver: Solver | None) -> Solve:
+def factor_shifted(E: Any, A: Any, shift: complex, solver: Solver | None) -> Factors:
     """Factor shift E - A, in real arithmetic if the shift is real."""
     sparse = (shift if shift.imag else shift.real) * E - sparse_part(A)
     if isinstance(A, SparsePlusLowRank):
@@ -57,13 +69,13 @@ def factor_shifted(E: Any, A: Any, shift: complex, solver: Solver | None) -> Sol
     return factor(sparse, solver)
 
 
-def factor(matrix: Any, solver: Solver | None) -> Solve:
+def factor(matrix: Any, solver: Solver | None) -> Factors:
     """Factor a matrix; raise LinAlgError if it is singular."""
     if isinstance(matrix, SparsePlusLowRank):
         return _woodbury(matrix, solver)
     matrix = sp.csc_matrix(matrix)
     try:
-        lu = (solver or _sparse_lu)(matrix)
+        lu = (solver or direct)(matrix)
     except RuntimeError as error:
         if "singular" not in str(error):
             raise
@@ -82,37 +94,10 @@ def factor(matrix: Any, solver: Solver | None) -> Solve:
             return plain(rhs.real, transposed) + 1j * plain(rhs.imag, transposed)
         return plain(rhs, transposed)
 
-    return solve
+    return Factors(solve, getattr(lu, "nnz", _USUAL_FILL * matrix.nnz) / matrix.shape[0])
 
 
-def _sparse_lu(matrix: Any) -> Any:
-    """SuperLU; about twice as fast with a symmetric ordering, where the pattern allows one."""
-    pattern = matrix.astype(bool)
-    if matrix.diagonal().all() and not (pattern != pattern.T).nnz:
-        lu = splu(
-            matrix, permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=4, diag_pivot_thresh=1e-4,
-            options={"SymmetricMode": True},
-        )  # fmt: skip
-        rhs = np.cos(np.arange(matrix.shape[0])).astype(matrix.dtype)
-        for candidate in (lu, _Refined(matrix, lu)):
-            x = candidate.solve(rhs, "N")
-            if abs(matrix @ x - rhs).max() <= _BACKWARD_ERROR * (abs(matrix) @ abs(x)).max():
-                return candidate
-    return splu(matrix)
-
-
-class _Refined(NamedTuple):
-    """One step of iterative refinement makes up for loose pivoting, at far less cost."""
-
-    matrix: Any
-    lu: Any
-
-    def solve(self, rhs: Array, trans: str) -> Array:
-        x, matrix = self.lu.solve(rhs, trans), self.matrix.T if trans == "T" else self.matrix
-        return x + self.lu.solve(rhs - matrix @ x, trans)
-
-
-def _woodbury(matrix: SparsePlusLowRank, solver: Solver | None) -> Solve:
+def _woodbury(matrix: SparsePlusLowRank, solver: Solver | None) -> Factors:
     """Solve through the sparse part, with one step of refinement in case that is near singular."""
     sparse = sp.csc_matrix(matrix.sparse)
     try:
@@ -132,4 +117,4 @@ def _woodbury(matrix: SparsePlusLowRank, solver: Solver | None) -> Solve:
         x = once(rhs, transposed)
         return x + once(rhs - sides[transposed] @ x, transposed)
 
-    return solve
+    return replace(base, solve=solve)

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import contextlib
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import cg
 
 from .._support.base import EPS, Array
-from .._support.threads import blas_threads
 from .descriptor import IMPROPER, SINGULAR_CONDITION, SINGULAR_PENCIL, TRIAL_SHIFTS
-from .factor import SparsePlusLowRank, factor, factor_shifted, sparse_part, submatrix
+from .factor import Factors, SparsePlusLowRank, factor, factor_shifted, sparse_part, submatrix
+from .graph import Graph
 from .pencil import Pencil, Solve
+from .solvers import Iteration, cheapest, is_symmetric
 from .sparse import SparseSystem, is_identity
 from .time import Time
 
-_MASS_ITERATIONS = 60
+_MASS_ITERATIONS = 100
 _SMALL_BLOCK = 200  # rows of a block of E whose null space is found by a dense SVD
 _FAR = np.geomspace(1e6, 1e9, 4)  # times the fastest equation's speed: beyond the poles
 _CLEAN_SLOPE = 0.02
@@ -49,7 +50,10 @@ class Large(Pencil):
             to_y = self._constraints(C[:, algebraic].T, True)
             self.B, self.C = B[rows] - self._A12 @ from_u, C[:, states] - (self._A21.T @ to_y).T
             self.D = sys.D - C[:, algebraic] @ from_u
-        self.symmetric = not len(algebraic) and _is_symmetric(self._A) and _is_symmetric(self._E)
+        self.symmetric = not len(algebraic) and is_symmetric(self._A) and is_symmetric(self._E)
+        self._shift_solver = self._solver or partial(
+            cheapest, graph=Graph(abs(self._E) + abs(sparse_part(self._A)))
+        )
 
     def _partition(self) -> bool:
         """Sort equations and states by whether E has them; say if that is a form of index 1."""
@@ -93,8 +97,8 @@ class Large(Pencil):
         back, forth = (self._A21.T, self._A12.T) if transposed else (self._A12, self._A21)
         return product - back @ self._constraints(forth @ x, transposed)
 
-    def shifted(self, shift: complex) -> Solve:
-        whole = factor_shifted(self._E, self._A, shift, self._solver)
+    def shifted(self, shift: complex) -> Factors:
+        whole = factor_shifted(self._E, self._A, shift, self._shift_solver)
         if not len(self._columns[1]):
             return whole
 
@@ -106,11 +110,7 @@ class Large(Pencil):
             padded[given[0]] = rhs
             return whole(padded, transposed)[wanted[0]]
 
-        return solve
-
-
-def _is_symmetric(matrix: Any) -> bool:
-    return sp.issparse(matrix) and abs(matrix - matrix.T).max() <= 4 * EPS * abs(matrix).max()
+        return replace(whole, solve=solve)
 
 
 def _is_regular(matrix: Any, solver: Any) -> bool:
@@ -133,14 +133,13 @@ def _is_regular(matrix: Any, solver: Any) -> bool:
 
 
 def _is_mass_matrix(matrix: Any) -> bool:
-    """Whether conjugate gradients soon solve for a random vector, which spares a factorisation."""
+    """Whether an iteration soon solves for a random vector, which spares a factorisation."""
     if not np.all(matrix.diagonal() > 0):
         return False
-    scale = sp.diags(matrix.diagonal() ** -0.5)
-    scaled, rhs = scale @ matrix @ scale, np.random.default_rng(0).standard_normal(scale.shape[0])
-    with np.errstate(all="ignore"), blas_threads():
-        x = cg(scaled, rhs, rtol=1e-10, maxiter=_MASS_ITERATIONS)[0]
-        return bool(abs(scaled @ x - rhs).max() < 1e-7 and abs(x).max() < 1e4)
+    root = np.sqrt(matrix.diagonal())
+    rhs = root * np.random.default_rng(0).standard_normal(len(root))
+    x = Iteration(matrix, _MASS_ITERATIONS)(rhs, "N")
+    return x is not None and bool(abs(root * x).max() < 1e4)
 
 
 def _expose_null_space(sys: SparseSystem) -> tuple[Any, Any, Array, Array]:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._support.base import Array
 from .equilibration import levelled
 from .factor import SparsePlusLowRank, sparse_part
+from .solvers import scaled
 from .sparse import SparseSystem
 
 _SWEEPS = 40
@@ -39,7 +39,8 @@ def _balancing(size: Any, free: Array) -> Array:
     units = np.ones(len(free))
     for _ in range(_SWEEPS):
         rows, columns = size @ units / units, size.T @ (1 / units) * units
-        ratio = np.divide(rows, columns, out=np.ones(len(rows)), where=free & (rows * columns > 0))
+        linked = free & (rows > 0) & (columns > 0)
+        ratio = np.divide(rows, columns, out=np.ones(len(rows)), where=linked)
         lopsided = np.maximum(ratio, 1 / ratio) > _IMBALANCE
         if not lopsided.any():
             break
@@ -55,4 +56,4 @@ def _scale(matrix: Any, left: Array, right: Array) -> Any:
     if isinstance(matrix, SparsePlusLowRank):
         sparse = _scale(matrix.sparse, left, right)
         return SparsePlusLowRank(sparse, left[:, None] * matrix.left, matrix.right * right)
-    return sp.csc_matrix(sp.diags(left) @ matrix @ sp.diags(right))
+    return scaled(matrix, left, right)

@@ -1,0 +1,76 @@
+"""What the graph of a sparse matrix says of its factorisation: the cost, and a good ordering."""
+
+from __future__ import annotations
+
+import contextlib
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import spilu
+
+from .._support.base import Array
+
+# SuperLU's settings for a symmetric pattern. Relaxed supernodes can make it many times slower.
+SYMMETRIC_MODE = {"relax": 1, "options": {"SymmetricMode": True}}
+
+_SEPARATOR_WORK = 50  # a factorisation's work over the cube of the graph's mean width
+_PANEL_WORK, _WIDEST_PANEL = 30, 16
+_WORTH_DISSECTING = 2_000  # products with the matrix; METIS itself costs several hundred
+
+
+class Graph:
+    """The pattern of a square matrix, with its whole diagonal."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._pattern = sp.csr_matrix(matrix.astype(bool)) + sp.identity(matrix.shape[0], bool)
+        self.symmetric = not (self._pattern != self._pattern.T).nnz
+
+    @cached_property
+    def extent(self) -> tuple[int, float]:
+        """The number of breadth-first levels from a far node, and their mean width."""
+        links = self._pattern.astype(float)
+        node = np.diff(links.indptr).argmax()
+        for _ in range(2):
+            reached, parents = breadth_first_order(links, node)
+            node = reached[-1]
+        depth = 0
+        while node >= 0:
+            node, depth = parents[node], depth + 1
+        return depth, len(reached) / depth
+
+    @property
+    def work(self) -> float:
+        """The rough cost of a factorisation, in products with the matrix.
+
+        A level separates the graph, and elimination fills a separator's block completely.
+        """
+        return _SEPARATOR_WORK * self.extent[1] ** 3 / self._pattern.nnz
+
+    @property
+    def panel_size(self) -> int:
+        """The columns that SuperLU should update together: more pay where factors are dense."""
+        return int(np.clip(np.sqrt(self.work / _PANEL_WORK), 1, _WIDEST_PANEL))
+
+    @cached_property
+    def ordering(self) -> Array:
+        """An order of elimination that keeps the factors of a symmetric pattern sparse."""
+        with contextlib.suppress(ImportError):
+            import pymetis
+
+            if self.work > _WORTH_DISSECTING:
+                links = self._pattern > sp.identity(self._pattern.shape[0], bool)
+                adjacency = pymetis.CSRAdjacency(links.indptr, links.indices)
+                return np.asarray(pymetis.nested_dissection(adjacency)[0])
+        return _minimum_degree(self._pattern)
+
+
+def _minimum_degree(pattern: Any) -> Array:
+    """SciPy gives this ordering only with factors, so ask for those of a padded identity."""
+    upper = sp.triu(pattern, format="csc").astype(float)
+    upper.data[:] = 0
+    upper.setdiag(1)
+    lu = spilu(upper, 1, 1, permc_spec="MMD_AT_PLUS_A", panel_size=1, **SYMMETRIC_MODE)
+    return np.argsort(lu.perm_c)
