@@ -69,21 +69,34 @@ def next_moment(pencil: Pencil, point: complex, x: Array, transposed: bool) -> A
 def new_directions(basis: Array, block: Array) -> Array:
     """An orthonormal basis of what the block adds to an orthonormal basis."""
     with np.errstate(over="ignore", invalid="ignore"):  # beside a pole of high multiplicity
-        lengths = np.linalg.norm(block, axis=0)
+        lengths = np.array([np.linalg.norm(column) for column in block.T])
     usable = (lengths > 0) & np.isfinite(lengths)
-    block = block[:, usable] / lengths[usable]
-    for least in (_DEPENDENT, 0.5):  # twice is enough
-        if not block.shape[1]:
-            break
-        block = block - basis @ (basis.conj().T @ block)
-        Q, R, _ = la.qr(block, mode="economic", pivoting=True, check_finite=False)
-        block = Q[:, : np.sum(abs(np.diag(R)) > least)]
+    block = block.T[usable].T
+    block /= lengths[usable]
+    if not block.shape[1]:
+        return block
+    Q, R, _ = la.qr(_rest(basis, block), True, mode="economic", pivoting=True, check_finite=False)
+    # Twice is enough. The second time the columns are nearly orthonormal, so their Gramian serves.
+    block = _rest(basis, Q[:, : np.sum(abs(np.diag(R)) > _DEPENDENT)])
+    squares, axes = np.linalg.eigh(block.conj().T @ block)
+    whole = squares > 0.25
+    return np.dot((axes[:, whole] / np.sqrt(squares[whole])).T, block.T).T
+
+
+def _rest(basis: Array, block: Array) -> Array:
+    """Take the part along an orthonormal basis out of a block, in place."""
+    block -= np.dot((block.conj().T @ basis).conj(), basis.T).T
     return block
+
+
+def side_by_side(blocks: Sequence[Array]) -> Array:
+    """As np.hstack, but each column is contiguous, which is much faster for long ones."""
+    return np.vstack([np.ascontiguousarray(block.T) for block in blocks]).T
 
 
 def real_parts(vectors: Array) -> Array:
     """Real columns that span these and their conjugates."""
-    return np.hstack([vectors.real, vectors.imag]) if np.iscomplexobj(vectors) else vectors
+    return side_by_side([vectors.real, vectors.imag]) if np.iscomplexobj(vectors) else vectors
 
 
 def _solve_at(pencil: Pencil, task: Task) -> tuple[list[Array], list[Array]]:

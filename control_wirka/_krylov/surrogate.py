@@ -1,13 +1,14 @@
 """A dense stand-in for a large model, refined where its weighted error is largest.
 
-Factorisations are the whole cost, so each one gives several moments. The error is
-estimated as the distance to the model that has one moment fewer at every shift.
+Each factorisation gives several moments, and more if they are cheaper than another shift. The
+error is estimated as the distance to the model without the last moments of each shift.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +24,26 @@ from .subspace import Subspace
 
 MAX_STATES = 1_500
 _MAX_ROUNDS = 60
+_MAX_MOMENTS = 60  # that are added at once
 _MAX_UNSTABLE = 60
 _SLOWEST = 1e-6  # a slow pole, beside the fast ones
+_FIRST_SHIFTS = np.array([1e-1, 1e-3])  # beside the fast poles; the slow one stays open
 _VECTORS_PER_SHIFT = 12
+_VECTORS_PER_FILL = 0.3  # a factorisation costs as much as this many per entry in a row of factors
 # The unweighted error is always brought this low, so that unstable poles show wherever they are.
 _OVERALL = 1e-2
 # Beside the distance to the nearest stable pole: an unstable pole that moves less is the same.
 _SAME_POLE = 1e-2
 _LIGHT_DAMPING = 0.3
+
+
+class Estimate(NamedTuple):
+    """The relative error, and what each frequency adds to its square."""
+
+    error: float
+    omega: Array
+    density: Array
+    weights: Array
 
 
 class Surrogate:
@@ -42,31 +55,53 @@ class Surrogate:
         self._shifts: list[complex] = []
         self.error = np.inf
         speed = min(pencil.speed, 1.0) if pencil.time.discrete else pencil.speed
-        self._expand(list(pencil.time.from_s(speed * np.array([1e-1, 1e-3]))))
+        for shift in pencil.time.from_s(speed * _FIRST_SHIFTS):
+            self._expand([shift])
+        self._project()
 
     @property
     def whole(self) -> Dense:
         return replace(self.stable + self.kept, noise=self._space.noise)
 
     def refine(self, tolerance: float, left: Weight, right: Weight) -> bool:
-        """Add shifts until the error estimate is within tolerance; say whether any was added."""
-        before = len(self._shifts)
+        """Grow until the error estimate is within tolerance; say whether anything was added."""
+        before, plain = self.stable, Weight(self.pencil.time)
         for _ in range(_MAX_ROUNDS):
             with blas_threads(self._space.size):
-                self.error, shifts = self._estimate(tolerance, left, right)
-                if left.factors or right.factors:
-                    plain = Weight(self.pencil.time)
-                    shifts = shifts or self._estimate(_OVERALL, plain, plain)[1]
-            shifts = self._probes + shifts
-            if not shifts or self._space.size >= MAX_STATES:
+                estimate, aim = self._estimate(left, right), tolerance
+                self.error = estimate.error
+                if self.error <= tolerance and (left.factors or right.factors):
+                    estimate, aim = self._estimate(plain, plain), _OVERALL
+            if self._space.size >= MAX_STATES or not (self._probes or estimate.error > aim):
                 break
-            self._expand(shifts)
-        return len(self._shifts) > before
+            self._improve(estimate, aim)
+            self._project()
+        return self.stable is not before
+
+    def _improve(self, estimate: Estimate, tolerance: float) -> None:
+        """Take the cheapest step that should be enough, or else a batch of new shifts."""
+        shifts, time, space = self._peaks(estimate, tolerance), self.pencil.time, self._space
+        if space.open and not (self._probes or np.any(np.imag([*shifts, space.open.shift]))):
+            channels = sum(self.pencil.D.shape)
+            price = _VECTORS_PER_FILL * space.open.factors.fill / channels
+            needed = _moments_needed(estimate, tolerance, time.to_s(space.open.shift).item())
+            fresh = [_moments_needed(estimate, tolerance, shift) for shift in shifts]
+            # Moments that did not keep their promise count against further ones. The forecast
+            # is for the worst spectrum, so steps start short, and grow.
+            spent = space.open_moments - self._moments
+            if spent + needed <= price + self._moments:
+                with blas_threads():
+                    return space.extend(max(int(min(needed, self._moments // 2)), spent // 2))
+            if min(fresh) <= price + self._moments:
+                shifts = [shifts[np.argmin(fresh)]]
+        self._expand(self._probes + list(time.from_s(shifts)))
 
     def _expand(self, shifts: list[complex]) -> None:
         with blas_threads():
             self._space.expand(shifts, self._moments)
         self._shifts += shifts
+
+    def _project(self) -> None:
         self._tick(f"surrogate of {self._space.size} states")
         with blas_threads(self._space.size):
             self.stable, unstable = split(self._space.model())
@@ -106,10 +141,7 @@ class Surrogate:
                 )
         return kept.with_feedthrough(self.pencil.D), spurious, probes
 
-    def _estimate(
-        self, tolerance: float, left: Weight, right: Weight
-    ) -> tuple[float, list[complex]]:
-        """The relative error, and if it is too large, shifts at the peaks of its density."""
+    def _estimate(self, left: Weight, right: Weight) -> Estimate:
         measure = Measure(self.stable, left, right)
         samples = measure.coarse.refined(self._lagging, self._spurious)
         at_nodes = measure.error(samples, Dense.gain(self.stable.D, self.pencil.time))
@@ -118,15 +150,18 @@ class Surrogate:
         if self._spurious.order:
             density += samples.density((measure.error(samples, self._spurious) - at_nodes) / unit)
         whole = samples.density(at_nodes / unit).sum() or density.sum()
-        budget, error = tolerance**2 * whole, float(np.sqrt(density.sum() / (whole or 1.0)))
+        density /= whole or 1.0
+        return Estimate(float(np.sqrt(density.sum())), samples.s.imag, density, samples.weights)
 
-        omega = samples.s.imag
+    def _peaks(self, estimate: Estimate, tolerance: float) -> list[complex]:
+        """Shifts, as values of s, at the peaks of an error that is too large."""
+        omega, density = estimate.omega, estimate.density.copy()
         shifts: list[complex] = []
         poles = self.pencil.time.to_s(np.concatenate([self.stable.poles, self._spurious.poles]))
         resonant = poles[(abs(poles.real) < _LIGHT_DAMPING * abs(poles)) & (poles.imag > 0)]
         batch = 2 + len(self._shifts) // 6
-        while density.sum() > budget and len(shifts) < batch:
-            peak = omega[np.argmax(density * np.sqrt(omega / samples.weights))]
+        while np.sqrt(density.sum()) > tolerance and len(shifts) < batch:
+            peak = omega[np.argmax(density * np.sqrt(omega / estimate.weights))]
             near = np.sort(abs(resonant - 1j * peak))
             if len(near) and near[0] < peak / 2:
                 # The moments of a complex shift capture about as many of the nearest modes.
@@ -136,7 +171,22 @@ class Surrogate:
             else:
                 shifts.append(complex(peak))
                 density[(omega > peak / 5) & (omega < 5 * peak)] = 0
-        return error, list(self.pencil.time.from_s(shifts))
+        return shifts
+
+
+def _moments_needed(estimate: Estimate, tolerance: float, shift: complex) -> float:
+    """How many more moments at a real shift should bring the error within tolerance.
+
+    With poles all over the negative axis, each vector lowers the error at s by the Chebyshev
+    factor |√s - √shift| / |√s + √shift|. A moment has one on either side.
+    """
+    root, density = np.sqrt(1j * estimate.omega / abs(shift)), estimate.density
+    decay = abs((root - 1) / (root + 1)) ** 4
+    for count in range(1, _MAX_MOMENTS):
+        density = density * decay
+        if density.sum() <= tolerance**2:
+            return count
+    return np.inf
 
 
 def _distance(points: Array, others: Array) -> Array:
