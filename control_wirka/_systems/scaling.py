@@ -23,7 +23,9 @@ def rescaled(sys: SparseSystem) -> SparseSystem:
     would make unstable poles of its own. A symmetric definite pencil stays one.
     """
     diagonal = sys.E.diagonal()
-    right = _power_of_two(np.where(diagonal, abs(diagonal), 1) ** -0.5)
+    # Algebraic equations follow the others, so that a factor common to E and A drops out.
+    typical = np.median(abs(diagonal[diagonal != 0])) if diagonal.any() else abs(sys.E).max() or 1.0
+    right = _power_of_two(np.where(diagonal, abs(diagonal), typical) ** -0.5)
     left = np.where(diagonal < 0, -right, right)
     units = _balancing(abs(_scale(sparse_part(sys.A), left, right)), diagonal != 0)
     left, right = left / units, right * units
