@@ -12,6 +12,11 @@ from scipy.sparse.linalg import splu
 from support import METHODS, distance, gap, is_stable, quiet, random_system, reduce, s, sparse
 
 import control_wirka as cw
+from control_wirka._analysis.weights import Weight
+from control_wirka._krylov import surrogate
+from control_wirka._problem.weighting import band_weight
+from control_wirka._systems.convert import internal
+from control_wirka._systems.workers import Workers
 
 KINDS = {
     "symmetric": (models.plate, 4, (10, 300)),
@@ -31,18 +36,71 @@ def slowest_rate():
     return 8 * ((models.SIDE + 1) * np.sin(np.pi / 2 / (models.SIDE + 1))) ** 2
 
 
+def dense_copy(G, order, band):
+    """The model with no surrogate, less the states that do not count, and the error of that."""
+    copy, info = reduce(G.to_ss(), 10 * order, band=band, method="fwbt")
+    return copy, info.h2_error
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_reports_its_true_error_and_auto_matches_the_dense_optimum(kind):
     build, order, band = KINDS[kind]
     G = build()
-    full = G.to_ss()
+    full, dropped = dense_copy(G, order, band)
     with quiet():
         table = cw.compare(G, order, band=band, methods=METHODS)
+    best = table.infos["auto", order].h2_error
+    assert dropped < 2e-3 * best and best < 1.02 * reduce(full, order, band=band)[1].h2_error
     for method in METHODS:
         info = table.infos[method, order]
         assert info.order == order and not info.exact and info.model.dt == G.dt
+        # An iteration that cycles may end anywhere. If that is unstable, both figures are inf.
         assert info.h2_error == approx(cw.weighted_error(full, info.model, band=band), rel=0.02)
-    assert table.infos["auto", order].h2_error < 1.02 * reduce(full, order, band=band)[1].h2_error
+
+
+def test_the_error_estimate_holds_after_many_moments_at_one_shift(monkeypatch):
+    monkeypatch.setattr(surrogate, "_VECTORS_PER_FILL", 100)  # as if factors were very dear
+    G, band = cw.examples.heat_plate(30), (3e3, 1e4)
+    solver, factored = models.counting_solver()
+    pencil = internal(cw.SparseSystem(G.A, G.B, G.B.T, solver=solver), "G")
+    plain, weight = Weight(pencil.time), Weight(pencil.time, (band_weight(band, pencil.time),))
+    built = surrogate.Surrogate(pencil, Workers(), lambda _: None)
+    built.refine(1e-7, plain, weight)
+    poles, modes = np.linalg.eigh(G.A.toarray())
+    exact = ct.ss(np.diag(poles), modes.T @ G.B, G.B.T @ modes, 0)
+    error = cw.weighted_error(exact, built.whole.to_ss(0), band=band, relative=True)
+    assert error < built.error < 1e-7 and len(factored) == 2 and built.stable.order > 20
+
+
+@pytest.mark.parametrize("pole", [1e-3, 1, 1e3, 1e7])
+def test_an_unstable_pole_is_found_far_from_the_band(pole):
+    G, gain = models.plate(), 0.1 * pole**0.25
+    A = sp.block_diag([G.A, [[pole]]])
+    G = cw.SparseSystem(A, np.append(G.B, gain), np.append(G.C, gain))
+    poles = reduce(G, 4, band=(10, 100), method="fwbt")[0].poles()
+    assert poles.real.max() == approx(pole, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["symmetric", "lightly damped", "unstable", "singular E"])
+def test_the_units_of_gain_and_time_change_no_relative_error(kind):
+    build, order, band = KINDS[kind]
+    G = build()
+
+    def error(gain=1.0, equations=1.0, rate=1.0):
+        A, B, E = equations * G.A, gain * equations**0.5 * G.B, equations / rate * G.E
+        scaled = cw.SparseSystem(A, B, equations**0.5 * G.C, E=E)
+        info = reduce(scaled, order, band=(rate * band[0], rate * band[1]), method="fwbt")[1]
+        return info.h2_error / gain / rate**0.5
+
+    others = [error(1e-200), error(1e180), error(equations=1e200), error(rate=1e-9)]
+    assert [*others, error(rate=1e9)] == approx([error()] * 5, rel=1e-3)
+
+
+def test_fast_sampling_gives_the_error_of_the_continuous_model():
+    G, band = models.convection(), (10, 300)
+    dt = 1e-8 / band[1]
+    plain, fast = (reduce(H, 4, band=band, method="fwbt")[1] for H in (G, models.sampled(G, dt)))
+    assert fast.h2_error == approx(dt**0.5 * plain.h2_error, rel=1e-3)
 
 
 def test_wirka_on_a_large_model_interpolates_the_model_itself():

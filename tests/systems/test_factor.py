@@ -1,0 +1,143 @@
+"""Every route to a sparse solution gives the solution, and the cheap one is taken."""
+
+import sys
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from pytest import approx
+from scipy.sparse.linalg import splu
+from support import gap, reduce
+
+import control_wirka as cw
+from control_wirka._systems import graph, solvers
+from control_wirka._systems.factor import factor
+from control_wirka._systems.graph import Graph
+
+SIDE = 12
+
+
+def mesh(side=SIDE, dimensions=3, flow=0.0):
+    """Minus the Laplacian, with convection along every axis."""
+    matrix = line = sp.diags([-1.0 - flow, 2.0 + flow, -1.0], [-1, 0, 1], (side, side))
+    for _ in range(dimensions - 1):
+        matrix = sp.kronsum(matrix, line)
+    return sp.csc_matrix(matrix)
+
+
+def cube(**options):
+    n = SIDE**3
+    return cw.SparseSystem(-mesh(), np.arange(n) < 50, np.linspace(0, 1, n), **options)
+
+
+def shifted(matrix, shift):
+    return sp.csc_matrix(matrix + shift * sp.identity(matrix.shape[0]))
+
+
+def cheapest(matrix):
+    return factor(matrix, lambda each: solvers.cheapest(each, Graph(each)))
+
+
+def assert_solves(solve, matrix, columns=2, size=1.0):
+    x = np.random.default_rng(1).standard_normal((matrix.shape[0], columns))
+    assert solve(size * (matrix @ x), False) / size == approx(x, abs=1e-8)
+    assert solve(size * (matrix.T @ x), True) / size == approx(x, abs=1e-8)
+
+
+@pytest.fixture
+def factored(monkeypatch):
+    """The matrices that SuperLU is given."""
+    given = []
+    monkeypatch.setattr(solvers, "splu", lambda M, *a, **k: given.append(M) or splu(M, *a, **k))
+    return given
+
+
+@pytest.fixture
+def dear(monkeypatch):
+    """A small mesh is priced like a large one."""
+    monkeypatch.setattr(Graph, "work", 10_000)
+
+
+MATRICES = {
+    "definite": lambda: mesh(),
+    "negative definite": lambda: -mesh(),
+    "nonsymmetric": lambda: mesh(flow=0.5),
+    "complex": lambda: shifted(mesh(), 0.1 + 0.5j),
+    "tiny": lambda: 1e-150 * mesh(flow=0.5),
+}
+
+
+@pytest.mark.parametrize("kind", MATRICES)
+def test_a_factorisation_solves_with_the_matrix_and_its_transpose(kind, factored):
+    matrix = MATRICES[kind]()
+    assert_solves(factor(matrix, None), matrix)
+    assert len(factored) == 1
+
+
+@pytest.mark.parametrize("kind", MATRICES)
+def test_an_iteration_replaces_a_dear_factorisation(kind, factored, dear):
+    matrix = MATRICES[kind]()
+    assert_solves(cheapest(matrix), matrix, size=1e-100)
+    assert not factored
+
+
+def test_an_iteration_that_stalls_gives_way_to_a_factorisation(factored, dear):
+    matrix = shifted(mesh(flow=0.5), -5.01)
+    assert_solves(cheapest(matrix), matrix)
+    assert factored
+
+
+def test_an_iteration_gives_way_once_it_would_cost_more_than_a_factorisation(factored, dear):
+    solve = cheapest(mesh())
+    assert_solves(solve, mesh(), columns=200)
+    assert len(factored) == 1
+
+
+def test_a_singular_matrix_is_refused_on_the_iterative_route_too(dear):
+    with pytest.raises(np.linalg.LinAlgError):
+        cheapest(sp.block_diag([mesh(), np.ones((2, 2))]))
+
+
+def test_small_pivots_on_the_diagonal_cost_no_accuracy():
+    matrix = sp.kron(mesh(6), [[2e-4, 1], [-1, 2e-4]], format="csc")
+    assert_solves(factor(matrix, None), matrix)
+
+
+def test_a_small_nonsymmetric_block_is_not_taken_for_symmetric():
+    matrix = sp.block_diag([mesh(3), 1e-20 * mesh(3, flow=1.0)], format="csc")
+    assert_solves(factor(matrix, None), matrix)
+
+
+def test_a_solid_mesh_is_dear_and_a_flat_one_of_as_many_nodes_is_not():
+    solid, flat = Graph(mesh(25)), Graph(mesh(125, 2))
+    assert solid.extent[0] == 73 and solid.work > 3_000 and flat.work < 300
+
+
+def test_a_loose_node_does_not_hide_the_mesh():
+    assert Graph(sp.block_diag([[[1.0]], mesh()])).extent == Graph(mesh()).extent
+
+
+def test_the_ordering_fills_no_more_than_superlus_own_minimum_degree():
+    own = splu(mesh(), "MMD_AT_PLUS_A", **graph.SYMMETRIC_MODE)
+    assert factor(mesh(), None).fill <= 1.05 * own.nnz / SIDE**3
+
+
+def test_all_shifts_share_one_ordering(monkeypatch, factored):
+    calls, order = [], graph._minimum_degree
+    monkeypatch.setattr(graph, "_minimum_degree", lambda M: calls.append(M) or order(M))
+    reduce(cw.examples.heat_plate(30), 2, method="irka")
+    assert len(factored) > 2 and len(calls) == 1
+
+
+def test_iteration_and_factorisation_give_the_same_model(factored, dear):
+    iterated, direct = (reduce(cube(solver=f), 4, method="fwbt")[0] for f in (None, splu))
+    assert not factored and gap(direct, iterated) < 1e-7
+
+
+def test_metis_gives_the_same_model_from_smaller_factors(monkeypatch):
+    pytest.importorskip("pymetis")
+    monkeypatch.setattr(graph, "_WORTH_DISSECTING", 0)
+    dissected, fill = reduce(cube(), 4, method="fwbt")[0], factor(mesh(), None).fill
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    assert fill < factor(mesh(), None).fill
+    assert gap(reduce(cube(), 4, method="fwbt")[0], dissected) < 1e-7
