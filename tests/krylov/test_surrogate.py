@@ -39,6 +39,8 @@ def slowest_rate():
 def dense_copy(G, order, band):
     """The model with no surrogate, less the states that do not count, and the error of that."""
     copy, info = reduce(G.to_ss(), 10 * order, band=band, method="fwbt")
+    if np.any(abs(copy.poles()) < 1e-9):  # only the whole model tells an integrator by its rounding
+        return G.to_ss(), 0.0
     return copy, info.h2_error
 
 
