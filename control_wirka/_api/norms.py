@@ -16,7 +16,7 @@ from .._support.messages import warn
 from .._support.threads import blas_threads
 from .._systems.convert import System
 from .._systems.dense import Dense
-from .._systems.unstable import same_unstable_part, split_like
+from .._systems.unstable import same_unstable_part, split_alike
 
 _SURROGATE_ERROR = 1e-6  # relative to the norm that is asked for
 _SURROGATE_SHARE = 1e-3  # relative to the error that is asked for
@@ -126,11 +126,13 @@ def weighted_error(
     other = stand_in_for(reduced, sys, weighting)
 
     def accuracy(problem: Problem) -> float:
-        error = problem.distance(split_like(other, problem.kept)[0], 2)
+        error = problem.distance(split_alike(problem.full, other)[2], 2)
         return _SURROGATE_SHARE * ratio(error, problem.norm())
 
     problem = pose(sys, weighting, accuracy)
-    stable, unstable = split_like(other, problem.kept)
+    own, kept, stable, unstable = split_alike(problem.full, other)
+    if kept.order > problem.kept.order:
+        problem = problem.split_as(own, kept)
     if not same_unstable_part(problem.kept, unstable, problem.stable):
         return np.inf
     with blas_threads(problem.size):

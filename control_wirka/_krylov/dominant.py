@@ -47,7 +47,7 @@ def ranked_modes(parts: list[Singularity], time: Time) -> list[Mode]:
         U, sigma, Vt = np.linalg.svd(coefficients[-1])
         size = np.linalg.norm(total, 2) if len(coefficients) > 1 else sigma[0]
         for k in range(min(count // len(coefficients), int(np.sum(sigma > _RANK * sigma[0])))):
-            modes += [Mode(pole, size * sigma[k] / sigma[0], U[:, k], Vt[k])] * len(coefficients)
+            modes += [Mode(pole, size * (sigma[k] / sigma[0]), U[:, k], Vt[k])] * len(coefficients)
     return sorted(modes, key=lambda mode: -mode.size)
 
 

@@ -11,8 +11,8 @@ from .._analysis.quadrature import grid
 from .._support.base import Array
 from .._support.stacks import times
 from .._systems.dense import Dense
-from .._systems.stability import boundary_poles, split
-from .._systems.unstable import same_unstable_part, split_like
+from .._systems.stability import boundary_poles
+from .._systems.unstable import same_unstable_part, split_alike
 from .loop import Channel, Loop
 
 
@@ -27,12 +27,12 @@ class Certificate(NamedTuple):
 
 def certificate(loop: Loop) -> Certificate:
     assert loop.full is not None
-    weight, (stable, kept) = Channel(loop.full, "SP"), split(loop.full.controller)
-    small, unstable = split_like(loop.controller, kept)
-    if not (same := same_unstable_part(kept, unstable, stable)):
-        small, unstable = split(loop.controller)
+    weight = Channel(loop.full, "SP")
+    stable, kept, small, unstable = split_alike(loop.full.controller, loop.controller)
     counts = kept.order, unstable.order
-    if same:  # near an integrator, only rounding would be left
+    if same_unstable_part(
+        kept, unstable, stable
+    ):  # near an integrator, only rounding would be left
         kept, unstable = (Dense.gain(part.D, part.time) for part in (kept, unstable))
     if (marginal := len(boundary_poles(unstable))) > kept.order:
         return Certificate(np.inf, counts)

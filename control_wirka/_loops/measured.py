@@ -18,6 +18,8 @@ from .plant import Closure, Plant
 
 _JUMP = 1.0  # radians between neighbouring samples; noise of a few per cent stays well below
 _ROLLED_OFF = 0.5  # the loop gain at the highest frequency
+_FAINT = 0.02  # and one at the lowest that could hardly grow to 1 below it
+_BEND = 0.7  # a change of the slope, in powers of s per octave, that no power law explains
 _NEAR_NYQUIST = np.tan(0.95 * np.pi / 2)
 _FAR = 1e-6  # a frequency this far below the data stands for zero
 
@@ -86,12 +88,12 @@ class MeasuredPlant(Plant):
             np.angle(difference(P[..., :-1], K[..., 1:]) / difference(P[..., 1:], K[..., 1:]))
         )
         at, places = self.time.frequency(omega), []
-        if jumps[0] > _JUMP:
+        first, last = (abs(np.linalg.eigvals(P[..., k] @ K[..., k])).max() for k in (1, -1))
+        if jumps[0] > _JUMP or _FAINT < first < 1 and self._bends:
             places.append(f"below {at[1]:.4g}")
         if len(k := 1 + np.flatnonzero(jumps[1:] > _JUMP)):
             places.append(f"between {at[k[0]]:.4g} and {at[k[-1] + 1]:.4g}")
-        top = abs(np.linalg.eigvals(P[..., -1] @ K[..., -1])).max()
-        if top > _ROLLED_OFF and not self._complete:
+        if last > _ROLLED_OFF and not self._complete:
             places.append(f"above {at[-1]:.4g}")
         if not places:
             return None
@@ -108,6 +110,16 @@ class MeasuredPlant(Plant):
         sizes = np.maximum(lengths(values[..., :count]), np.finfo(float).tiny)
         slope = np.polyfit(np.log(omega[:count] / omega[0]), np.log(sizes), 1)[0]
         return int(np.clip(np.round(-slope), -1, 3))
+
+    @cached_property
+    def _bends(self) -> bool:
+        """Whether the lowest octave is too curved, beyond its noise, to be continued."""
+        omega, values, _ = self.data
+        if (count := int(np.searchsorted(omega, 2 * omega[0]))) < 6:
+            return False
+        sizes = np.maximum(lengths(values[..., :count]), np.finfo(float).tiny)
+        fit, covariance = np.polyfit(np.log2(omega[:count] / omega[0]), np.log2(sizes), 2, cov=True)
+        return bool(2 * (abs(fit[0]) - 3 * np.sqrt(covariance[0, 0])) > _BEND)
 
     @property
     def _complete(self) -> bool:

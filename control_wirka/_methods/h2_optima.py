@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._optimiser.parametrisation import Frame
 from .._optimiser.search import Minimum, Search
+from .._optimiser.spikes import without_spikes
 from .._problem.candidate import Candidate
 from .._problem.fitting import FitProblem
 from .._problem.problem import Problem
@@ -41,9 +43,7 @@ class H2Optima:
     def rough(self, order: int) -> Minimum:
         """The best of the search, or one from the order below if that was better."""
         search, found = self.search, [self.search.minima(order)[0]]
-        previous = min(
-            (each for r, each in self._polished.items() if r < order), key=_cost, default=None
-        )
+        previous = self._below(order)
         if previous and previous.cost < found[0].cost:
             found.append(search.minimise(search.padded(previous.sections, order)))
         return min(found, key=_cost)
@@ -51,7 +51,8 @@ class H2Optima:
     def rivals(self, order: int, wirka: bool) -> list[Outcome]:
         """FWBT and perhaps W-IRKA, where they are stable and slow enough."""
         found = [self._wirka_rival(order)] if wirka else []
-        if not self._options.match_dc:  # singular perturbation would change the feedthrough
+        # Singular perturbation would change the feedthrough, and data have nothing to truncate.
+        if not (self._options.match_dc or isinstance(self.problem, FitProblem)):
             truncated = Candidate.of(self.problem, self.problem.balanced.truncated(order))
             found.append(Outcome(truncated, "no descent improved on balanced truncation"))
         return [
@@ -104,10 +105,26 @@ class H2Optima:
                     search.minimise(search.start(wirka.candidate.part), rival=found[0].cost)
                 )
             tol, steps = self._options.tol or _TOL, self._options.maxiter or _MAXITER
-            self._polished[order] = search.minimise(
-                min(found, key=_cost).sections, tol, steps, fine=True
+            best = search.minimise(min(found, key=_cost).sections, tol, steps, fine=True)
+            self._polished[order] = (
+                self._smoothed(best) if isinstance(self.problem, FitProblem) else best
             )
         return self._polished[order]
+
+    def _smoothed(self, minimum: Minimum) -> Minimum:
+        """A fit to data without its spikes, and no worse than the fit of a lower order."""
+        search, order = self.search, minimum.sections.order
+        fits = [without_spikes(search, minimum.sections)]
+        if (below := self._below(order)) and below.cost < fits[0].cost:
+            fits.append(search.fitted(search.padded(below.sections, order)))
+        return replace(
+            minimum, parameters=fits[-1].parameters, history=[*minimum.history[:-1], fits[-1].cost]
+        )
+
+    def _below(self, order: int) -> Minimum | None:
+        return min(
+            (each for r, each in self._polished.items() if r < order), key=_cost, default=None
+        )
 
     def _wirka_rival(self, order: int) -> Outcome | None:
         if self.wirka and order and order not in self._wirka_runs:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._support.base import Array
+from .._systems.dense import Dense
 from .least_squares import Nodes
 from .projection import Projection
 from .sections import Modes, PoleRange, Sections
@@ -20,11 +21,12 @@ _BROAD_ANGLE = np.exp(1j * np.radians(110))
 class Growth:
     """Candidate poles: the model's own resonances, and broad ones across its frequencies."""
 
-    def __init__(self, nodes: Nodes, poles: Array) -> None:
-        self._nodes = nodes
+    def __init__(self, nodes: Nodes, model: Dense) -> None:
+        self._nodes, poles = nodes, model.time.to_s(model.poles)
         resonant = np.unique(poles[poles.imag > abs(poles.real)])
         resonant = resonant[:: len(resonant) // _MOST_RESONANT + 1]
-        low, high = abs(poles).min() / 2, 2 * abs(poles).max()
+        reach = 2 if model.modal else 2 * model.order  # a pole repeated k times acts k times slower
+        low, high = abs(poles).min() / reach, 2 * abs(poles).max()
         count = min(_MOST_BROAD, int(_PER_DECADE * np.log10(high / low)) + 2)
         radii = np.geomspace(low, high, count)
         self._poles = np.concatenate([-radii, _BROAD_ANGLE * radii, resonant])

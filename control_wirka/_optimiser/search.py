@@ -60,7 +60,7 @@ class Search:
     ) -> None:
         self.problem, self.frame, self._fastest, self._tick = problem, frame, fastest, tick
         self.squares = LeastSquares(problem.measure, frame)
-        self._growth = Growth(self.squares.base, problem.time.to_s(problem.stable.poles))
+        self._growth = Growth(self.squares.base, problem.stable)
         poles = np.concatenate([problem.stable.poles, problem.left.poles, problem.right.poles])
         self.pole_range = self._widened(PoleRange(np.inf, 0), problem.time.to_s(poles))
         self._found: dict[int, list[Minimum]] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -106,6 +106,10 @@ class Problem:
         if has_more_states(self.stable, order) or self.plain_balanced.sys.order > order:
             return None
         return min(self.stable, self.plain_balanced.sys, key=lambda sys: sys.order)
+
+    def split_as(self, stable: Dense, kept: Dense) -> Problem:
+        measures = tuple(Measure(stable, each.left, each.right) for each in self.measures)
+        return replace(self, stable=stable, kept=kept, measures=measures)
 
     def is_enough(self, order: int) -> bool:
         """Whether more stable states than these would gain nothing."""

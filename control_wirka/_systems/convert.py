@@ -11,7 +11,7 @@ from .._support.base import SMALL_STATES
 from .._support.messages import warn
 from .checks import dense_size, real_array
 from .dense import Dense
-from .equilibration import equilibrate
+from .equilibration import equilibrate, levelled
 from .large import HigherIndex, Large
 from .scaling import rescaled
 from .sparse import SparseSystem, about_dc, densify
@@ -50,7 +50,7 @@ def internal(sys: System, name: str, time: Time | None = None) -> Dense | Large:
         return _from_transfer_function(sys, name, time)
     dense_size(sys.nstates, name)
     A, B, C, D = (real_array(getattr(sys, part), f"{part} of {name}") for part in "ABCD")
-    return Dense(A - time.origin * np.eye(len(A)), B, C, D, time)
+    return Dense(A - time.origin * np.eye(len(A)), *levelled(B, C), D, time)
 
 
 def as_dense(sys: System, name: str, time: Time | None = None) -> Dense:

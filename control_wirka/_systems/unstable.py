@@ -14,22 +14,33 @@ from .time import Time
 _SHARED = 1e-7  # the same poles have principal parts this close, relative to their size
 _FAINT = 1e-11  # a principal part this small beside the whole response is a rounding error
 _HIDDEN = EPS**0.6  # a Hankel singular value that the split into parts could have made
+_CONVERTED = 1e3 * EPS  # how far a decomposition moves a pole, relative to the fastest
 _CLUSTER = 1e-3  # rounding scatters a repeated pole this far, relative to its scale
 _CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 
 
-def split_like(sys: Dense, kept: Dense) -> tuple[Dense, Dense]:
-    """Split a model at the boundary, or just beyond the poles nearest to those of `kept`.
+def split_alike(first: Dense, second: Dense) -> tuple[Dense, Dense, Dense, Dense]:
+    """The stable part and the rest of one model, and then of the other.
 
     A large model's integrator is rounded by more than a small model can tell from its own
-    entries, so there it may look like a slow, stable pole.
+    entries, so there it may look like a slow, stable pole. It counts as the other's boundary pole
+    if the less accurate of the two models cannot tell them apart.
     """
-    stable, rest = split(sys)
-    if not 0 < (missing := kept.order - rest.order) <= stable.order:
-        return stable, rest
-    distance = abs(stable.poles[:, None] - kept.poles).min(axis=1)
-    stable, near = separate(stable, lambda _: distance > np.sort(distance)[missing - 1])
-    return stable, rest + near
+    speed = abs(np.append(first.poles, second.poles)).max(initial=0)
+    noise = _CONVERTED * speed + max(pole_noise(first), pole_noise(second))
+    parts = [split(first), split(second)]
+    (stable, kept), (_, more) = sorted(parts, key=lambda part: part[1].order)
+    if 0 < (missing := more.order - kept.order) <= stable.order:
+        distance = abs(stable.poles[:, None] - more.poles).min(axis=1)
+        multiplicity = (abs(more.poles[:, None] - more.poles) <= _CLUSTER * speed).sum(axis=1).max()
+        # Rounding scatters a pole of multiplicity k by its k-th root.
+        if (reach := np.sort(distance)[missing - 1]) <= speed * (noise / speed) ** (
+            1 / multiplicity
+        ):
+            slow, near = separate(stable, lambda _: distance > reach)
+            if same_unstable_part(kept + near, more, slow):
+                parts[parts[0][1] is more] = slow, kept + near
+    return (*parts[0], *parts[1])
 
 
 def same_unstable_part(first: Dense, second: Dense, stable: Dense) -> bool:

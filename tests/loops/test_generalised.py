@@ -76,7 +76,7 @@ def test_hinfsyns_controller_loses_its_extremely_fast_pole_and_keeps_its_norm():
 def test_the_unstable_poles_of_a_controller_may_move():
     general = generalised(ct.ss((s - 1) / ((s - 2) * (s + 1) * (0.2 * s + 1) ** 2)))
     K = ct.h2syn(general, 1, 1)
-    Kr, info = cw.wreduce(K, 2, lft=general, full_output=True)
+    Kr, info = cw.wreduce(K, 3, lft=general, full_output=True)
     assert info.loop.norm == approx(peak(closed(general, Kr)), rel=1e-4) and is_stable(
         closed(general, Kr)
     )

@@ -52,11 +52,11 @@ def test_every_figure_of_the_loop_check_agrees_with_python_control(dt):
     assert check.stable and check.exact and distance(Tr.poles(), check.poles) < 1e-8
     assert check.certificate == approx(ct.linfnorm((full - reduced) * T)[0], rel=1e-5)
     assert check.error == approx(h2(T - Tr) / h2(T), rel=1e-5)
-    for peak, controller in (
+    for found, controller in (
         (check.sensitivity_peak, reduced),
         (check.full_sensitivity_peak, full),
     ):
-        assert peak == approx(ct.linfnorm(ct.feedback(1, plant * controller))[0], rel=1e-5)
+        assert found == approx(ct.linfnorm(ct.feedback(1, plant * controller))[0], rel=1e-5)
     assert check.certified and "proves stability" in repr(check)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 from pytest import approx
-from support import generalised, random_system
+from support import generalised, peak, random_system
 
 from control_wirka._loops.responses import Response
 from control_wirka._methods.base import Options
@@ -103,7 +103,8 @@ def test_the_p_norm_has_these_derivatives_at_a_node(rows, columns, p):
 
 
 def plant_for(G):
-    return {"plant": 0.02 * random_system(2, 3, G.ninputs, G.noutputs, G.dt)}
+    plant = random_system(2, 3, G.ninputs, G.noutputs, G.dt)
+    return {"plant": plant * (0.5 / peak(plant) / peak(G))}
 
 
 def general_for(G):
@@ -131,7 +132,7 @@ def test_every_term_has_this_gradient_and_gauss_newton_hessian(name, shape, dt):
         objective(kinds.problem.measure), start.candidate, start.parameters, 8, 3.0, True
     )
     gradient, hessian = relaxation.start.derivatives()
-    step = direction(start.parameters.stable, len(gradient))
+    step = direction(start.parameters.stable, len(gradient)) / max(1, la.norm(gradient) / 10)
     slope = differences(lambda x: RelaxedPoint(relaxation, start.parameters.moved(x * step)).cost)[
         0
     ]

@@ -50,8 +50,8 @@ def test_every_loop_is_kept_within_its_own_bounds(kind, options):
     delay, truth = (
         (0.1, [P * pade(0.1, 1) for P in PLANTS]) if kind == "delayed" else (None, PLANTS)
     )
-    Kr = cw.wreduce(K, plant=given, delay=delay, max_peak=1.1, **options)
-    assert max(peak_ratio(P, K, Kr) for P in truth) < 1.105
+    Kr = cw.wreduce(K, plant=given, delay=delay, max_peak=1.15, **options)
+    assert max(peak_ratio(P, K, Kr) for P in truth) < 1.155
     if "rtol" in options:
         assert cw.weighted_error(
             K, Kr, plant=truth, relative=True

@@ -54,3 +54,12 @@ def test_coefficients_that_cannot_hold_their_poles_are_named():
     with pytest.warns(cw.ReductionWarning, match="coefficients.*cannot hold its poles") as caught:
         cw.weighted_norm(ct.tf(G.sample(1e-4)))
     assert "state space" in str(caught[0].message)
+
+
+def test_an_integrator_is_shared_only_within_the_accuracy_of_the_poles():
+    def lags(slow, *fast):
+        return ct.ss(-np.diag([slow, *fast]), np.ones((1 + len(fast), 1)), np.ones(1 + len(fast)), 0)
+
+    for slow, expected in ((1e-13, 1 / np.sqrt(2e3)), (1e-8, np.inf)):
+        large, small = lags(0, 1, 1e3), lags(slow, 1)
+        assert [cw.weighted_error(large, small), cw.weighted_error(small, large)] == approx([expected] * 2)

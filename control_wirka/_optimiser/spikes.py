@@ -1,0 +1,44 @@
+"""Keep a fit to noisy data from hiding a sharp resonance between two samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._support.stacks import gains
+from .projection import Projection
+from .search import Search
+from .sections import Sections
+
+_SPIKE = 1.2  # a peak this far above the data around it is suspect
+_NEIGHBOURS = 10  # samples on each side, from which the noise is estimated
+_AT_MOST = 1.5  # the growth of the cost that is never put down to noise
+_SIGNIFICANT = 20.0  # in variances: what a spare pole can gain on noise alone
+
+
+def without_spikes(search: Search, sections: Sections) -> Projection:
+    """Widen each suspect pole to the spacing of the samples, unless the data insist on it."""
+    fit, table = search.fitted(sections), search.problem.measure.rough
+    omega, heights = table.s.imag, gains(table.values[1]) / search.frame.unit
+    tried: list[complex] = []
+    for _ in range(sections.order):
+        modes = fit.sections.modes
+        for k, pole in enumerate(modes.poles):
+            near = np.argsort(abs(omega - pole.imag))[: 2 * _NEIGHBOURS]
+            gap = np.unique(abs(omega[near] - pole.imag))[: 1 + bool(pole.imag)][-1]
+            if -pole.real >= gap or np.isclose(pole, tried, rtol=1e-6, atol=0).any():
+                continue
+            height = gains(fit.parameters.response(np.array([1j * pole.imag])))[0]
+            if height > _SPIKE * heights[abs(omega - pole.imag) <= 2 * gap].max():
+                break
+        else:
+            return fit
+        poles = np.where(np.arange(len(modes.poles)) == k, -2 * gap + 1j * pole.imag, modes.poles)
+        wider = search.fitted(Sections.from_modes(modes._replace(poles=poles), sections.pole_range))
+        squares = (abs(wider.residual.view(complex).reshape(wider.nodes.values.shape)) ** 2).sum(
+            axis=(0, 1)
+        )
+        variance = max(np.median(squares[near]) / np.log(2), fit.cost / len(omega))
+        if wider.cost - fit.cost <= _SIGNIFICANT * variance and wider.cost <= _AT_MOST * fit.cost:
+            fit = wider
+        tried.append(pole)
+    return fit
