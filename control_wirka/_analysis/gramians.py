@@ -22,6 +22,7 @@ _BOUND_SLACK = 1e-4  # covers the error of Gramians from quadrature
 _CAUCHY_STATES = 200
 _INDEPENDENT, _DEPENDENT = 1e-7, 1e-14  # pivots of a Gramian with a unit diagonal
 _MOSTLY = 0.6
+_CANCELLING = 1e3
 _BLOCK_ROWS = 4096
 _CLEARLY_NONZERO = 1e-9  # a Hankel singular value, relative to the largest
 
@@ -155,3 +156,15 @@ def hankel_bounds(sys: Dense, left: Weight, right: Weight) -> Array | None:
     mixed = Dense.strictly_proper(sys.A, B, sys.C, time)
     sigma = weighted_balance(mixed, Weight(time), Weight(time), exactly=True).singular_values
     return np.maximum(sigma * (1 - _BOUND_SLACK) - _CLEARLY_NONZERO * sigma[0], 0)
+
+
+def without_cancellation(sys: Dense) -> Dense:
+    """A stable model as it is, or balanced if its states are far larger than their sum."""
+    if not sys.order:
+        return sys
+    plain, own = Weight(sys.time), sys.decomposed
+    reach, observe = (_gramian_factor(each, plain, False, True) for each in (own, own.T))
+    size = np.linalg.norm(observe[own.form.flip], axis=1) @ np.linalg.norm(reach, axis=1)
+    balanced = balance(own, reach, observe[own.form.flip])
+    cancels = size > _CANCELLING * balanced.singular_values.sum()
+    return balanced.sys if cancels and balanced.sys.order == sys.order else sys

@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._analysis.gramians import without_cancellation
 from .._optimiser.objective import Objective
 from .._optimiser.terms import ClosedLoopNorm, Margins, PeakGain, Term, WeightedError
 from .._optimiser.tuning import Tuned
@@ -20,6 +21,7 @@ from .._problem.candidate import Bounds
 from .._problem.problem import Problem
 from .._support.base import MAX_ORDER
 from .._support.threads import blas_threads
+from .._systems.dc_gain import with_dc_gain
 from .base import Method, Options, Outcome
 from .h2_optima import H2Optima
 from .starts import Starts
@@ -154,6 +156,16 @@ class Auto(Method):
             admitted = self._starts.again(lower.candidate, order)
         return self._starts.tuner.minimise(objective, admitted)
 
+    def _conditioned(self, outcome: Outcome) -> Outcome:
+        """Poles that meet have huge residues that cancel, which a balanced realisation has not."""
+        candidate = outcome.candidate
+        balanced = replace(candidate, part=without_cancellation(candidate.part))
+        if balanced.part is candidate.part or np.any(abs(balanced.part.poles) > self._max_pole):
+            return outcome
+        if self.options.match_dc:
+            balanced = replace(balanced, part=with_dc_gain(balanced.part, self.problem.dc_gain))
+        return replace(outcome, candidate=balanced)
+
     def _stabilising(self, order: int) -> Outcome | None:
         """This method's answer at a lower order, if it keeps the loops."""
         if order < self.problem.least_states(self.options.match_dc):
@@ -186,7 +198,7 @@ class Auto(Method):
         if order not in self._outcomes:
             _ = self.problem.balanced  # the large dense work, before the threads are limited
             with blas_threads():
-                self._outcomes[order] = self._reduce(order)
+                self._outcomes[order] = self._conditioned(self._reduce(order))
         return self._outcomes[order]
 
     def first_order_within(self, error: float) -> int:

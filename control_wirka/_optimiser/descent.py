@@ -12,7 +12,7 @@ from .._support.base import Array
 _MIN_RADIUS, _MAX_RADIUS, _MAX_LEAP = 1e-9, 4.0, 1e4
 _GOOD = 0.7  # a step that gains this share of its prediction may be followed by a longer one
 _CORRECTIONS = 3
-_PACE, _HOPE = 4, 3.0  # what is left to gain is taken as this many times the gain of the last steps
+_PACE, _HOPE = 3, 3.0  # what is left to gain is taken as this many times the gain of the last steps
 _DAMPINGS = np.geomspace(1e-9, 1, 100)
 
 

@@ -18,6 +18,12 @@ _SHORTLIST = 12  # candidates whose gain is computed exactly
 _BROAD_ANGLE = np.exp(1j * np.radians(110))
 
 
+def slowest_motion(model: Dense) -> float:
+    """The slowest pole's magnitude in s; a pole that is repeated k times acts k times slower."""
+    speeds = abs(model.time.to_s(model.poles))
+    return float(speeds.min() if model.modal else 1 / np.sum(1 / speeds))
+
+
 class Growth:
     """Candidate poles: the model's own resonances, and broad ones across its frequencies."""
 
@@ -25,8 +31,7 @@ class Growth:
         self._nodes, poles = nodes, model.time.to_s(model.poles)
         resonant = np.unique(poles[poles.imag > abs(poles.real)])
         resonant = resonant[:: len(resonant) // _MOST_RESONANT + 1]
-        reach = 2 if model.modal else 2 * model.order  # a pole repeated k times acts k times slower
-        low, high = abs(poles).min() / reach, 2 * abs(poles).max()
+        low, high = slowest_motion(model) / 2, 2 * abs(poles).max()
         count = min(_MOST_BROAD, int(_PER_DECADE * np.log10(high / low)) + 2)
         radii = np.geomspace(low, high, count)
         self._poles = np.concatenate([-radii, _BROAD_ANGLE * radii, resonant])

@@ -14,7 +14,7 @@ from .._support.base import MAX_ORDER, Array
 from .._systems.dense import Dense
 from .._systems.stability import is_stable
 from .descent import descend
-from .growth import Growth
+from .growth import Growth, slowest_motion
 from .least_squares import LeastSquares
 from .parametrisation import Frame, Parameters
 from .projection import Projection
@@ -62,7 +62,8 @@ class Search:
         self.squares = LeastSquares(problem.measure, frame)
         self._growth = Growth(self.squares.base, problem.stable)
         poles = np.concatenate([problem.stable.poles, problem.left.poles, problem.right.poles])
-        self.pole_range = self._widened(PoleRange(np.inf, 0), problem.time.to_s(poles))
+        poles = np.append(problem.time.to_s(poles), -slowest_motion(problem.stable))
+        self.pole_range = self._widened(PoleRange(np.inf, 0), poles)
         self._found: dict[int, list[Minimum]] = {}
         work = np.cumsum(
             [self.step_work(r) for r in range(1, min(problem.stable.order, MAX_ORDER) + 1)]
@@ -155,6 +156,8 @@ class Search:
                 fit, tol, min(_ROUND, steps + 1 - len(history)), leap=leap, rival=rival
             )
             history += [point.cost for point in descent.path[1:]]
+            if descent.beaten:
+                return Minimum(descent.end.parameters, history, False, False, descent.bounded)
             # A pole may have slipped between the nodes, or up to a pole of another section.
             sections = descent.end.sections.regrouped()
             leap = fine and len(history) > _ROUND  # and then the nodes must follow every step
@@ -210,7 +213,7 @@ class Search:
         slow = min(known.slow, abs(poles.real).min() / _LEEWAY) or known.slow
         fast = max(known.fast, abs(poles).max() * _LEEWAY)
         if self._fastest < np.inf:
-            fast = self._fastest * (1 - 1e-7)  # rounding must not cross the bound
+            fast = self._fastest * (1 - 1e-4)  # nor may rounding carry a repeated pole across it
         return PoleRange(min(slow, fast / _LEEWAY), fast)
 
 

@@ -26,20 +26,20 @@ class _Stage(NamedTuple):
     exponent: float
     starts: int  # how many go on to it
     rounds: int  # between which the nodes are renewed
+    steps: int  # in a round
     tol: float
     lead: float  # a start whose cost is this far behind the best, and not catching up, is dropped
 
 
 _STAGES = (
-    _Stage(8, 99, 2, 5e-2, 1.0),
-    _Stage(32, 3, 3, 3e-2, 0.3),
-    _Stage(128, 2, 3, 2e-2, 0.05),
-    _Stage(512, 1, 4, 1e-2, 0.0),
+    _Stage(8, 99, 3, 7, 5e-2, 1.0),
+    _Stage(32, 3, 3, 12, 3e-2, 0.3),
+    _Stage(128, 2, 3, 12, 2e-2, 0.05),
+    _Stage(512, 1, 4, 12, 1e-2, 0.0),
 )
 # Where a round is dear, fewer starts are tried, and below this many rounds there are fewer stages.
 _WORK, _ROUNDS_PER_START, _FEW_ROUNDS = 6e10, 4, 12
-_BRIEF = (_Stage(32, 99, 1, 5e-2, 0.3), _Stage(256, 1, 1, 2e-2, 0.0))
-_STEPS = 12  # per round
+_BRIEF = (_Stage(32, 99, 1, 12, 5e-2, 0.3), _Stage(256, 1, 1, 12, 2e-2, 0.0))
 _SHARP = 100  # from this exponent on, nodes are put on the peaks
 _PENALTY, _STIFFER, _STIFFEST = 3.0, 5.0, 400.0
 # A stiffer penalty is the last if it leaves this share of the excess, unless the bounds are close.
@@ -164,7 +164,7 @@ class Tuner:
             penalty,
             stage.exponent > _SHARP,
         )
-        steps = int(min(_STEPS, self._steps - len(run.history)))
+        steps = int(min(stage.steps, self._steps - len(run.history)))
         descent = descend(relaxation.start, stage.tol, steps, max(run.radius, 1e-2))
         path, tried, ended = descent.path, [], replace(run, cost=relaxation.start.cost, gain=0.0)
         while len(path) > 1:
@@ -200,4 +200,4 @@ def _affordable_rounds(objective: Objective, start: Tuned) -> float:
         4e3 * states**2 if entries == 1 and states > SMALL_STATES else 20 * states**3
     ) * objective.has_loops
     nodes = len(problem.measures[0].rough.s)
-    return _WORK / (verdict + _STEPS * 300 * nodes * entries * (parameters.order + 10))
+    return _WORK / (verdict + 4e3 * nodes * entries * (parameters.order + 10))
