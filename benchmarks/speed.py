@@ -20,11 +20,15 @@ import control_wirka as cw
 OURS = ["auto", "wirka", "fwbt"]
 # The problem, the order, and the solvers; speeds are relative to the first of them.
 RUNS = {
-    "building": (problems.building, 14, ["SLICOT", "pyMOR", *OURS]),
+    "building": (problems.building, 14, ["eig", "SLICOT", "pyMOR", *OURS]),
+    "iss1r": (problems.iss_1r, 24, ["eig", "auto"]),
+    "iss1r-3x3": (problems.iss_1r_mimo, 20, ["eig", "auto"]),
+    "space-structure": (problems.space_structure, 8, ["eig", "auto"]),
+    "boeing": (problems.boeing, 16, ["eig", "auto"]),
     "iss12a": (problems.iss_12a, 60, ["SLICOT", *OURS]),
     "steel-20209": (partial(problems.steel_profile, 20209), 10, ["pyMOR", "splu", *OURS]),
-    "steel-79841": (partial(problems.steel_profile, 79841), 10, ["pyMOR", "splu", *OURS]),
-    "plate-1e4": (partial(problems.heat_plate, 100), 10, ["splu", "auto"]),
+    "steel-79841": (partial(problems.steel_profile, 79841), 10, ["splu", "auto", "fwbt"]),
+    "cube": (partial(problems.heat_cube, 32), 6, ["splu", "auto"]),
     "plate-1e5": (partial(problems.heat_plate, 316), 10, ["splu", "auto"]),
     "plate-1e6": (partial(problems.heat_plate, 1000), 10, ["splu", "auto"]),
 }
@@ -59,7 +63,7 @@ def run(name):
         reference, error, loop = reference or seconds, "", ""
         if model is not None:
             error = f"{cw.weighted_error(full, model, relative=True, **weighting):.3g}"
-        if "plant" in weighting:
+        if model is not None and "plant" in weighting:
             loop = "stable" if cw.check_loop(weighting["plant"], model).stable else "unstable"
         figures = (f"{x:.3g}" for x in (seconds, reference / seconds, peak))
         row(name, solver, *figures, iterations or "", error, loop)

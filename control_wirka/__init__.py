@@ -22,7 +22,7 @@ from ._results.migration import register_old_modules as _register_old_modules
 from ._support.messages import MarginWarning, ReductionWarning
 from ._systems.sparse import SparseSystem, observer_controller
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Comparison",
     "LoopCheck",
