@@ -10,13 +10,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 
 from .._analysis.gramians import without_cancellation
 from .._optimiser.objective import Objective
 from .._optimiser.terms import ClosedLoopNorm, Margins, PeakGain, Term, WeightedError
-from .._optimiser.tuning import Tuned
+from .._optimiser.tuning import Tuned, affordable_starts
 from .._problem.candidate import Bounds
 from .._problem.problem import Problem
 from .._support.base import MAX_ORDER
@@ -28,6 +29,8 @@ from .starts import Starts
 
 DEFAULT_BOUNDS = Bounds(max_peak=1.25, max_rejection_loss=2.0)
 _POLE_GROWTH = 3.0  # the default max_pole, over the full controller's fastest pole
+_MINIMUM, _WITHIN = "a local minimum", "a local minimum within the bounds"
+_FOR_A_RETRY = 6  # starts that the budget must allow
 _NEARLY = 1.1  # how far beyond the bounds the plain optimum may be before it is polished
 
 
@@ -83,6 +86,8 @@ class Auto(Method):
         """Meet the bounds one by one, in their order of precedence."""
         max_peak, max_loss = bounds = self.bounds
         best = self._minimised(order, Bounds(max_peak))
+        if max_peak < np.inf and not Bounds(max_peak).hold_for(best.candidate):
+            best = self._retried(order, self._objective(Bounds(max_peak)), best)
         if not best.candidate.keeps_loops:
             best = self._rescued(order, best)
         if not best.candidate.keeps_loops or bounds.hold_for(best.candidate):
@@ -105,14 +110,40 @@ class Auto(Method):
             rivals.append(self._optima.optimum(order))
             if objective.excess(rivals[0].candidate) == 1:
                 return rivals[0]
-        if problem.lft:
-            special = [*special, *starts.from_above(order, objective)]
+        if (
+            problem.lft
+        ):  # a start that loses the loop is often in a better valley than one that keeps it
+            designs = [
+                *starts.from_above(order, objective),
+                *starts.usual(order),
+                *starts.keeping_modes(order),
+            ]
+            special = [
+                *special,
+                *islice(starts.repaired(designs), affordable_starts(objective, first)),
+            ]
         run, *_ = self._tuned(objective, self._ranked_starts(order, special), order) or [first]
-        tuned = self._outcome(
-            run, "a local minimum" + " within the bounds" * bool(objective.bounds)
-        )
+        tuned = self._outcome(run, _WITHIN if objective.bounds else _MINIMUM)
         rivals += self._optima.rivals(order, wirka=False)
         return min([tuned, *rivals], key=lambda outcome: objective.rank(outcome.candidate))
+
+    def _retried(self, order: int, objective: Objective, best: Outcome) -> Outcome:
+        runs = self._starts.tuner.minimise(objective, self._fragile_starts(order, objective))
+        found = [best, *(self._outcome(run, _WITHIN) for run in runs[:1])]
+        return min(found, key=lambda outcome: objective.rank(outcome.candidate))
+
+    def _fragile_starts(self, order: int, objective: Objective) -> list[Tuned]:
+        """In a fragile loop, smaller controllers and repaired ones are often the best starts."""
+        starts = self._starts
+        if affordable_starts(objective, starts.usual(order)[0]) < _FOR_A_RETRY:
+            return []
+        lower = self._stabilising(order - 2)
+        smaller = chain(
+            starts.again(lower.candidate, order) if lower else [],
+            starts.from_below(order),
+            starts.usual(order),
+        )
+        return [each for each in starts.repaired(smaller) if objective.admits(each.candidate)]
 
     def _rescued(self, order: int, lost: Outcome) -> Outcome:
         """A controller that keeps the loops, where the minimum does not."""
@@ -143,7 +174,10 @@ class Auto(Method):
         stable = (each for each in rivals if each.candidate.keeps_loops)
         rival = min(stable, key=lambda each: each.candidate.error(p), default=None)
         limit = rival.candidate.error(p) if rival else np.inf
-        runs = self._tuned(self._starts.distance, self._ranked_starts(order), order)
+        distance = self._starts.distance
+        runs = self._tuned(
+            distance, self._ranked_starts(order, self._fragile_starts(order, distance)), order
+        )
         return next(
             (self._outcome(run, reason) for run in runs if run.candidate.error(p) <= limit), rival
         )
@@ -223,6 +257,5 @@ class Auto(Method):
 
 
 def _noted(outcome: Outcome, note: str) -> Outcome:
-    return (
-        outcome if note in outcome.reason else replace(outcome, reason=f"{outcome.reason}; {note}")
-    )
+    reason = outcome.reason.replace(_WITHIN, _MINIMUM)
+    return outcome if note in reason else replace(outcome, reason=f"{reason}; {note}")

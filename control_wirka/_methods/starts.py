@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, islice
@@ -76,7 +76,7 @@ class Starts:
         problem, found = self.problem, []
         if order + 1 not in self._tuned_above and steps and not problem.is_enough(order):
             above = self.from_above(order + 1, objective, steps - 1) + self.usual(order + 1)[:2]
-            admitted = (start for start in above if objective.admits(start.candidate))
+            admitted = self.repaired(above)
             most = affordable_starts(objective, above[-1]) // _STEPS_DOWN
             for run in self.tuner.minimise(objective, list(islice(admitted, most)))[:1]:
                 self._tuned_above[order + 1] = run.candidate
@@ -104,6 +104,8 @@ class Starts:
 
         The H2 error hardly sees a slow pole or a sharp resonance, but the rejection rests on it.
         """
+        if not self.problem.balanced.sys.order:
+            return []
         modes, found = self._frame.modes(self.problem.balanced.sys), []
         gain = lengths(modes.outputs, 1) * lengths(modes.inputs, 1) / abs(modes.poles.real)
         for count in range(1, min(2, len(gain)) + 1):
@@ -124,18 +126,26 @@ class Starts:
         admitted: list[Tuned] = []
         lost: list[Tuned] = []
         for start in starts:
+            if start in admitted:
+                continue
             (admitted if objective.admits(start.candidate) else lost).append(start)
             if len(admitted) == most:
                 return admitted
         if len(admitted) >= _ENOUGH or not lost:
             return admitted
-        repaired = (
-            self.tuner.stabilised(start, self.distance) for start in lost[: min(most, _ENOUGH)]
-        )
+        repaired = self.repaired(lost[: min(most, _ENOUGH)])
         cautious = (start for start in self.cautious(order) if start.candidate.keeps_loops)
-        return admitted + list(
-            islice(chain(filter(None, repaired), cautious), most - len(admitted))
-        )
+        return admitted + list(islice(chain(repaired, cautious), most - len(admitted)))
+
+    def repaired(self, starts: Iterable[Tuned]) -> Iterator[Tuned]:
+        """Each start, moved until it keeps the loops, if it can be."""
+        for start in starts:
+            if (
+                found := start
+                if start.candidate.keeps_loops
+                else self.tuner.stabilised(start, self.distance)
+            ):
+                yield found
 
     def cautious(self, order: int) -> Iterator[Tuned]:
         """For a fragile loop: W-IRKA at several ν, and the optimum with less gain."""

@@ -30,6 +30,7 @@ class Growth:
     def __init__(self, nodes: Nodes, model: Dense) -> None:
         self._nodes, poles = nodes, model.time.to_s(model.poles)
         resonant = np.unique(poles[poles.imag > abs(poles.real)])
+        self.resonant = bool(len(resonant))
         resonant = resonant[:: len(resonant) // _MOST_RESONANT + 1]
         low, high = slowest_motion(model) / 2, 2 * abs(poles).max()
         count = min(_MOST_BROAD, int(_PER_DECADE * np.log10(high / low)) + 2)

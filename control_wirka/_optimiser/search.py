@@ -26,6 +26,7 @@ _LEEWAY = 10.0
 _ROUGH_TOL, _ROUGH_STEPS = 1e-2, 30
 _ROUND = 15  # Newton steps between updates of the nodes and of the pairing of real poles
 _STALL = 45  # steps in which the relative error must fall by the tolerance
+_LOW = 4  # up to this order every start is tried
 _BETTER, _SAME = 1 - 1e-3, 1 + 1e-2
 
 # Work is counted in estimated operations, never in seconds, so that results repeat.
@@ -65,6 +66,8 @@ class Search:
         poles = np.append(problem.time.to_s(poles), -slowest_motion(problem.stable))
         self.pole_range = self._widened(PoleRange(np.inf, 0), poles)
         self._found: dict[int, list[Minimum]] = {}
+        self._agreed: dict[int, list[Minimum]] = {}
+        self._truncations: dict[int, Minimum] = {}
         work = np.cumsum(
             [self.step_work(r) for r in range(1, min(problem.stable.order, MAX_ORDER) + 1)]
         )
@@ -79,12 +82,34 @@ class Search:
 
     def minima(self, order: int) -> list[Minimum]:
         """The local minima found at this order, best first."""
+        if _LOW < order <= self._ladder and (found := self._if_all_agree(order)):
+            return found
         lower = range(1, order) if order <= self._ladder else []
         for r in (*lower, order):
             if r not in self._found:
                 self._tick(f"searching order {r}")
                 self._found[r] = self._search(r)
         return self._found[order]
+
+    def _if_all_agree(self, order: int) -> list[Minimum]:
+        """A model without resonances has few minima, so if three starts meet, no more are tried."""
+        if order not in self._agreed and not self._growth.resonant:
+            found = [self._truncation(order)]
+            for states in (1, 2):
+                found += map(
+                    self.minimise, self.grown(self._truncation(order - states).sections, states)
+                )
+            found.sort(key=lambda minimum: minimum.cost)
+            self._agreed[order] = found * _agree(found)
+        return self._agreed.get(order, [])
+
+    def _truncation(self, order: int) -> Minimum:
+        """The minimum that balanced truncation leads to."""
+        if order not in self._truncations:
+            balanced = self.problem.balanced
+            truncated = self.start(balanced.truncated(order)) if balanced.sys.order else None
+            self._truncations[order] = self.minimise(self.padded(truncated, order))
+        return self._truncations[order]
 
     def first_order_within(self, error: float) -> int:
         """An order below which no model is found with this weighted H2 error."""
@@ -176,16 +201,16 @@ class Search:
                 return Minimum(fit.parameters, history, converged, stalled, descent.bounded)
 
     def _search(self, order: int) -> list[Minimum]:
-        balanced = self.problem.balanced
-        truncated = self.start(balanced.truncated(order)) if balanced.sys.order else None
-        found = [self.minimise(self.padded(truncated, order))]
+        found = [self._truncation(order)]
         for states in (1, 2)[: order * (order <= self._ladder)]:
             lower = self._found[order - states][0].sections if order > states else None
             for start in self.grown(lower, states, count=states):
                 found.append(self.minimise(start, rival=found[0].cost))
                 found.sort(key=lambda minimum: minimum.cost)
             # Smooth models have few minima: while all starts agree, two of them are enough.
-            if order > 4 and all(map(_agree, (found, *(self._found[order - k] for k in (1, 2))))):
+            if order > _LOW and all(
+                map(_agree, (found, *(self._found[order - k] for k in (1, 2))))
+            ):
                 return found
 
         exchanges = _EXCHANGE_WORK // (_STEPS_PER_EXCHANGE * self.step_work(order))

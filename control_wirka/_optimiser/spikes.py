@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.stacks import gains
+from .._support.stacks import gains, lengths
 from .projection import Projection
 from .search import Search
 from .sections import Sections
@@ -19,26 +19,19 @@ def without_spikes(search: Search, sections: Sections) -> Projection:
     """Widen each suspect pole to the spacing of the samples, unless the data insist on it."""
     fit, table = search.fitted(sections), search.problem.measure.rough
     omega, heights = table.s.imag, gains(table.values[1]) / search.frame.unit
-    tried: list[complex] = []
-    for _ in range(sections.order):
+    for pole in sections.modes.poles:
+        distance = abs(omega - pole.imag)
+        near = np.argsort(distance)[: 2 * _NEIGHBOURS]
+        gap = np.unique(distance[near])[: 1 + bool(pole.imag)][-1]
+        height = gains(fit.parameters.response(np.array([1j * pole.imag])))[0]
+        if -pole.real >= gap or height <= _SPIKE * heights[distance <= 2 * gap].max():
+            continue
         modes = fit.sections.modes
-        for k, pole in enumerate(modes.poles):
-            near = np.argsort(abs(omega - pole.imag))[: 2 * _NEIGHBOURS]
-            gap = np.unique(abs(omega[near] - pole.imag))[: 1 + bool(pole.imag)][-1]
-            if -pole.real >= gap or np.isclose(pole, tried, rtol=1e-6, atol=0).any():
-                continue
-            height = gains(fit.parameters.response(np.array([1j * pole.imag])))[0]
-            if height > _SPIKE * heights[abs(omega - pole.imag) <= 2 * gap].max():
-                break
-        else:
-            return fit
-        poles = np.where(np.arange(len(modes.poles)) == k, -2 * gap + 1j * pole.imag, modes.poles)
+        poles = modes.poles.copy()
+        poles[abs(poles - pole).argmin()] = -2 * gap + 1j * pole.imag
         wider = search.fitted(Sections.from_modes(modes._replace(poles=poles), sections.pole_range))
-        squares = (abs(wider.residual.view(complex).reshape(wider.nodes.values.shape)) ** 2).sum(
-            axis=(0, 1)
-        )
+        squares = lengths(wider.residual.view(complex).reshape(wider.nodes.values.shape)) ** 2
         variance = max(np.median(squares[near]) / np.log(2), fit.cost / len(omega))
-        if wider.cost - fit.cost <= _SIGNIFICANT * variance and wider.cost <= _AT_MOST * fit.cost:
+        if wider.cost <= min(fit.cost + _SIGNIFICANT * variance, _AT_MOST * fit.cost):
             fit = wider
-        tried.append(pole)
     return fit

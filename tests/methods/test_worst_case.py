@@ -19,7 +19,9 @@ def test_the_worst_case_beats_its_rivals_and_falls_with_the_order(shape, dt):
     for Gr, info in zip(models, infos):
         assert is_stable(Gr) and np.array_equal(Gr.D, G.D)
         assert info.hinf_error == approx(peak(V * (G - Gr) * W), rel=1e-5)
-        assert info.relative_error == approx(info.hinf_error / peak(V * ct.ss(G.A, G.B, G.C, 0 * G.D, dt) * W), rel=1e-5)
+        assert info.relative_error == approx(
+            info.hinf_error / peak(V * ct.ss(G.A, G.B, G.C, 0 * G.D, dt) * W), rel=1e-5
+        )
         for method in ("auto", "fwbt"):
             assert (
                 info.hinf_error

@@ -58,8 +58,12 @@ def test_coefficients_that_cannot_hold_their_poles_are_named():
 
 def test_an_integrator_is_shared_only_within_the_accuracy_of_the_poles():
     def lags(slow, *fast):
-        return ct.ss(-np.diag([slow, *fast]), np.ones((1 + len(fast), 1)), np.ones(1 + len(fast)), 0)
+        return ct.ss(
+            -np.diag([slow, *fast]), np.ones((1 + len(fast), 1)), np.ones(1 + len(fast)), 0
+        )
 
     for slow, expected in ((1e-13, 1 / np.sqrt(2e3)), (1e-8, np.inf)):
         large, small = lags(0, 1, 1e3), lags(slow, 1)
-        assert [cw.weighted_error(large, small), cw.weighted_error(small, large)] == approx([expected] * 2)
+        assert [cw.weighted_error(large, small), cw.weighted_error(small, large)] == approx(
+            [expected] * 2
+        )
