@@ -73,7 +73,7 @@ class Measure:
         return np.inf if abs(far).max() > _NEGLIGIBLE * size else samples.norm(error - far)
 
     def hinf(self, other: Factor) -> float:
-        return self.maxima(self.coarse.refined(other), other).peak().gain
+        return self.maxima(self.fine.refined(other), other).peak().gain
 
     def maxima(self, samples: Samples, other: Factor, tol: float = 1e-9) -> Maxima:
         """Of the weighted error."""

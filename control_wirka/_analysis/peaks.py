@@ -11,7 +11,10 @@ from .._support.base import Array
 from .._support.stacks import gains
 from .quadrature import Samples
 
-_CONTENDER = 0.85  # between coarse nodes a response rises by less than this leaves
+# Shares of the highest gain: from the first more nodes are added, and from the second a local
+# maximum among them might still be the peak.
+_HIGH, _CONTENDER = 0.7, 0.9
+_BETWEEN, _MOST_INTERVALS = np.array([1, 2]) / 3, 500
 _MOST_CONTENDERS = 40
 _ZOOM = np.linspace(0, 1, 9)
 _OUTWARD = 8.0  # how far a bracket at either end of the axis moves while the gain still rises
@@ -47,7 +50,9 @@ def maxima(
         best = np.where(np.isin(omega, samples.measured), gain, -1).argmax(axis=1)
         return Maxima(np.arange(len(gain)), omega[best], gain[np.arange(len(gain)), best])
     order = np.argsort(omega)
-    omega, gain = omega[order], gain[:, order]
+    omega, gain = _denser(
+        omega[order], gain[:, order], lambda more: function(samples.time.from_s(1j * more))
+    )
     response, node = _contenders(gain)
     found = Maxima(response, omega[node], gain[response, node])
     edges = np.concatenate([omega[:1] / _OUTWARD, omega, omega[-1:] * _OUTWARD])
@@ -85,6 +90,19 @@ def peak_gain(
         .peak()
         .gain
     )
+
+
+def _denser(omega: Array, gain: Array, function: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """With more nodes where a response is high: one that is nearly flat can ripple between them."""
+    heights = np.maximum(gain[:, 1:], gain[:, :-1])
+    heights = (heights / np.maximum(gain.max(axis=1, keepdims=True), np.finfo(float).tiny)).max(
+        axis=0
+    )
+    high = np.argsort(-heights)[: min(_MOST_INTERVALS, np.sum(heights >= _HIGH))]
+    more = (omega[high, None] + np.diff(omega)[high, None] * _BETWEEN).ravel()
+    omega, gain = np.append(omega, more), np.hstack([gain, function(more)]) if len(more) else gain
+    order = np.argsort(omega)
+    return omega[order], gain[:, order]
 
 
 def _contenders(gain: Array) -> tuple[Array, Array]:

@@ -70,7 +70,8 @@ class Samples:
     ) -> None:
         self.function, self.time, self._rule = function, time, rule
         self.measured = np.unique(np.concatenate([np.zeros(0), *(x.measured for x in systems)]))
-        poles, winding = self._singularities(systems)
+        # In discrete time the weights have a pole of their own, at z = 0.
+        poles, winding = self._singularities([*systems, Poles(np.full(int(time.discrete), -1.0))])
         middle = np.exp(np.mean(np.log(abs(poles)))) if len(poles) else 1.0
         edges = np.unique(
             [0, *(self.measured[[0, -1]] if len(self.measured) else [middle]), np.inf]

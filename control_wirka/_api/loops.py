@@ -8,7 +8,7 @@ import control as ct
 import numpy as np
 
 from .._loops.plant import ModelPlant
-from .._problem.plants import SURROGATE_VERDICT, doubts, loops_with
+from .._problem.plants import SURROGATE_VERDICT, cancellations, doubts, loops_with
 from .._problem.weighting import Weighting
 from .._results.loop_check import LoopCheck
 from .._support.base import norm_order
@@ -53,7 +53,7 @@ def check_loop(
     -----
     ReductionWarning
         If the verdict is reached on a surrogate of a large model, or on data that need more
-        frequencies.
+        frequencies; or if the loop is lost with unstable poles that cancel.
 
     Examples
     --------
@@ -75,12 +75,14 @@ def check_loop(
         )
     p = norm_order("inf" if p is None else p)
     weighting = Weighting(sign=sign, delay=delay, **{"lft" if lft else "plant": _given(plant)})
-    plants, _, loops = loops_with(weighting, controller, {"reduced": reduced})
-    for why in [SURROGATE_VERDICT] * any(each.surrogate for each in plants) + doubts(
-        [loop for (loop,) in loops]
-    ):
-        warn(why)
-    checks = [LoopCheck(given, loop, p) for given, (loop,) in zip(plants, loops)]
+    plants, _, loops_by_plant = loops_with(weighting, controller, {"reduced": reduced})
+    loops = [loop for (loop,) in loops_by_plant]
+    notes = [SURROGATE_VERDICT] * any(given.surrogate for given in plants) + doubts(loops)
+    for given, loop in zip(plants, loops):
+        notes += [] if loop.stable else cancellations(given, loop.controller)
+    for note in notes:
+        warn(note)
+    checks = [LoopCheck(given, loop, p) for given, loop in zip(plants, loops)]
     return checks if weighting.is_family else checks[0]
 
 

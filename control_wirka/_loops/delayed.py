@@ -40,6 +40,11 @@ class DelayedPlant(Plant):
     def __call__(self, points: Array) -> Array:
         return self.model(points) * delay_response(self.delays, points, self.time)
 
+    def feedthrough(self, points: Array) -> Array:
+        if self.time.discrete:
+            return super().feedthrough(points) * (self.delays == 0)[:, None]
+        return self.D[:, :, None] * delay_response(self.delays, points, self.time)
+
     def ill_posed(self, controller: Dense) -> str | None:
         if self.time.discrete:
             at_once = Dense.gain(self.D * (self.delays == 0), self.time)

@@ -36,7 +36,7 @@ class MeasuredPlant(Plant):
         self.time, self.D = data.time, np.zeros(data.shape)
 
     def __call__(self, points: Array) -> Array:
-        (known, values, time), omega = self.data, abs(self.time.to_s(points).imag)
+        (known, values, time), omega = self.data, abs(self.time.to_s(points))
         k = np.clip(np.searchsorted(known, omega), 1, len(known) - 1)
         share = np.clip((omega - known[k - 1]) / (known[k] - known[k - 1]), 0, 1)
         response = values[..., k - 1] * (1 - share) + values[..., k] * share

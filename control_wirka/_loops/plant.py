@@ -50,6 +50,10 @@ class Plant(ABC):
     @abstractmethod
     def close(self, controller: Dense) -> Closure: ...
 
+    def feedthrough(self, points: Array) -> Array:
+        """What is left of the response without its strictly proper part."""
+        return self.D[:, :, None] + 0 * points
+
     def ill_posed(self, controller: Dense) -> str | None:
         """Why this loop cannot be judged, if it cannot."""
         return None

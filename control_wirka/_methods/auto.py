@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 
@@ -46,12 +46,8 @@ class Auto(Method):
     @cached_property
     def _max_pole(self) -> float:
         problem, options = self.problem, self.options
-        if (
-            options.max_pole
-            or options.max_peak == np.inf
-            or problem.time.discrete
-            or not problem.loops
-        ):
+        by_default = problem.loops and not problem.time.discrete and options.max_peak != np.inf
+        if options.max_pole or not by_default:
             return options.max_pole or np.inf
         poles = np.append(problem.stable.poles, problem.kept.poles)
         return _POLE_GROWTH * float(abs(poles).max(initial=0))
@@ -110,20 +106,12 @@ class Auto(Method):
             rivals.append(self._optima.optimum(order))
             if objective.excess(rivals[0].candidate) == 1:
                 return rivals[0]
-        if (
-            problem.lft
-        ):  # a start that loses the loop is often in a better valley than one that keeps it
-            designs = [
-                *starts.from_above(order, objective),
-                *starts.usual(order),
-                *starts.keeping_modes(order),
-            ]
-            special = [
-                *special,
-                *islice(starts.repaired(designs), affordable_starts(objective, first)),
-            ]
-        run, *_ = self._tuned(objective, self._ranked_starts(order, special), order) or [first]
-        tuned = self._outcome(run, _WITHIN if objective.bounds else _MINIMUM)
+        if problem.lft:
+            special = [*special, *starts.for_a_design(order, objective)]
+        runs = self._tuned(objective, self._ranked_starts(order, special), order)
+        tuned = Outcome(first.candidate, "nothing was found that keeps the loop")
+        if runs:
+            tuned = self._outcome(runs[0], _WITHIN if objective.bounds else _MINIMUM)
         rivals += self._optima.rivals(order, wirka=False)
         return min([tuned, *rivals], key=lambda outcome: objective.rank(outcome.candidate))
 

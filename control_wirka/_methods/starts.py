@@ -56,7 +56,7 @@ class Starts:
 
     def _find_usual(self, order: int) -> list[Tuned]:
         if not order:
-            return [self.at(None)]
+            return [self.at(None), *self.truncations(self.problem.balanced, 0)[1:]]
         minima = [self._optima.rough(order)]
         for minimum in self.search.minima(order):
             if minimum.cost > _SAME_MINIMUM * minima[-1].cost and len(minima) <= _OTHER_MINIMA:
@@ -70,6 +70,12 @@ class Starts:
             if below >= max(1, self.problem.least_states(self._options.match_dc)):
                 best = self.search.minima(below)[0]
                 yield self.at(self.search.padded(best.sections, order), best.parameters.D)
+
+    def for_a_design(self, order: int, objective: Objective) -> Iterator[Tuned]:
+        """For a closed-loop norm, a start that loses the loop is often in the better valley."""
+        usual = self.usual(order)
+        starts = [*self.from_above(order, objective), *usual, *self.keeping_modes(order)]
+        return islice(self.repaired(starts), affordable_starts(objective, usual[0]))
 
     def from_above(self, order: int, objective: Objective, steps: int = _STEPS_DOWN) -> list[Tuned]:
         """Truncations of the controller that was tuned at the order above, and of the full one."""
@@ -149,17 +155,19 @@ class Starts:
 
     def cautious(self, order: int) -> Iterator[Tuned]:
         """For a fragile loop: W-IRKA at several ν, and the optimum with less gain."""
-        if not order:
-            return
+        wirka = self._optima.wirka if order else None
         for nu in np.unique(np.linspace(0, order, _NU_VALUES).round()):
             with contextlib.suppress(np.linalg.LinAlgError):
-                if self._optima.wirka:
-                    yield from self.like(
-                        self._optima.wirka.at(order, int(nu)).candidate.part, order
-                    )
+                yield from (
+                    self.like(wirka.at(order, int(nu)).candidate.part, order) if wirka else ()
+                )
         if not self._options.match_dc:
-            sections = self._optima.rough(order).sections
-            weaker = (self.at(replace(sections, C=gain * sections.C)) for gain in _GAINS)
+            sections = self._optima.rough(order).sections if order else None
+            D = self.problem.kept.D / self._frame.unit * self._frame.free_feedthrough
+            weaker = (
+                self.at(sections and replace(sections, C=gain * sections.C), (gain - 1) * D)
+                for gain in _GAINS
+            )
             yield from islice((start for start in weaker if start.candidate.keeps_loops), 1)
 
     def like(self, model: Dense, order: int, kept: Dense | None = None) -> list[Tuned]:

@@ -67,7 +67,8 @@ def descend(
     The descent gives up when its pace shows that it will not come below the cost of a `rival`.
     """
     run, point, longest = Descent([start], radius), start, _MAX_LEAP if leap else _MAX_RADIUS
-    while not run.converged and point.scale and len(run.path) <= steps:
+    run.converged = not point.scale
+    while not run.converged and len(run.path) <= steps:
         gradient, hessian, directions, run.bounded = point.quadratic()
         curvature, axes = np.linalg.eigh(hessian)
         slope = axes.T @ gradient

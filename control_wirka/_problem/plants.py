@@ -19,7 +19,9 @@ from .._systems.convert import is_data, time_of
 from .._systems.data import Data, checked_data
 from .._systems.dense import Dense
 from .._systems.large import Large
+from .._systems.stability import split
 from .._systems.time import Time
+from .._systems.unstable import without_hidden_poles
 from .._systems.workers import Workers
 from .stand_ins import stand_in
 from .weighting import Weighting, is_system, system_or_gain
@@ -129,6 +131,8 @@ def stable_loop(name: str, given: GivenPlant, controller: Dense) -> Loop:
             f"{lost} with sign={given.sign}, but it does with sign={-given.sign}: pass that. "
             "h2syn and hinfsyn design for sign=1; mixsyn and LQG for -1."
         )
+    for why in cancellations(given, controller):
+        raise ValueError(f"{lost}: {why}")
     how = "with this delay"
     if loop.plant.rational:
         poles, margin = loop.closure.poles, loop.time.margin(loop.closure.poles)
@@ -188,4 +192,19 @@ def doubts(loops: Sequence[Loop]) -> list[str]:
             and loop.plant.doubt(loop.full.controller)
         )
         found += [f"for plant {k}, " * (len(loops) > 1) + why] if why else []
+    return found
+
+
+def cancellations(given: GivenPlant, controller: Dense) -> list[str]:
+    """Poles that no feedback can move, since they cancel within the plant or the controller."""
+    found = []
+    for name, sys in (("plant", given.response), ("controller", controller)):
+        if isinstance(sys, Dense) and not (name == "plant" and given.lft):
+            stable, kept = split(sys)
+            if without_hidden_poles(kept, stable).order < kept.order:
+                found.append(
+                    f"the {name} has unstable or boundary poles ({sys.time.format(kept.poles)}) of "
+                    "which some cancel in its response, and those stay in the loop. If arithmetic "
+                    "left them there, remove them with minreal()."
+                )
     return found

@@ -132,8 +132,8 @@ class ReductionInfo(Report):
         if not self.stable:
             rows.insert(0, ("UNSTABLE", "the reduction made unstable poles"))
         elif (excess := self._candidate.gain_ratio) > _EXCESS_GAIN:
-            advice = "where the weight is small; set max_peak to bound it"
-            rows.append(("PEAK GAIN", f"{excess:.0f} times the full model's, {advice}"))
+            advice = "where the error does not see it; max_peak bounds it"
+            rows.append(("PEAK GAIN", f"{excess:.0f} times the original's, {advice}"))
         if len(self.loops) > 1:
             kept = sum(loop.stable for loop in self.loops)
             worst = next(k for k, loop in enumerate(self.loops) if loop is self.loop)

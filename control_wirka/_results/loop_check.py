@@ -14,7 +14,7 @@ from .._analysis.peaks import Peak
 from .._loops.certificate import Certificate, certificate
 from .._loops.given import GivenPlant
 from .._loops.loop import Channel, Loop
-from .._loops.responses import PEAKS
+from .._loops.responses import PEAKS, Closed
 from .._support.base import Array
 from .._support.threads import blas_threads
 from .._systems.data import Data
@@ -123,14 +123,17 @@ class LoopCheck(Report):
 
     @cached_property
     def error(self) -> float | None:
-        if self._full is None:
-            return None
-        measure = Measure.unweighted(Channel(self._full, "SP"), self._full.time)
+        full = self._full
+        if full is None or not self.stable:
+            return None if full is None else np.inf
+        measure = Measure.unweighted(Channel(full, "SP"), full.time)
         with blas_threads():
-            return (
-                ratio(measure.h2(Channel(self._loop, "SP")), measure.norm)
-                if self.stable
-                else np.inf
+            direct = Closed(
+                full.plant.feedthrough(measure.fine.points), full.controller.D[:, :, None]
+            )
+            return ratio(
+                measure.h2(Channel(self._loop, "SP")),
+                measure.fine.norm(measure.fine.values[1] - direct.SP),
             )
 
     @property
@@ -232,7 +235,8 @@ class LoopCheck(Report):
                 ("rejection loss", f"{self.rejection_loss:.3g} ({at(loop.rejection_loss)})")
             )
         rows.append(("closed-loop error", f"{self.error:.3g} (relative H2)"))
-        return [*rows, ("certificate", f"{self.certificate:.3g} ({self._meaning()})")]
+        digits = 6 if f"{self.certificate:.3g}" == "1" else 3
+        return [*rows, ("certificate", f"{self.certificate:.{digits}g} ({self._meaning()})")]
 
     def _meaning(self) -> str:
         full, reduced = self._small_gain.unstable_poles

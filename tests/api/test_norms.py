@@ -125,3 +125,9 @@ def test_an_unstable_mimo_weight_counts_by_its_values_on_the_axis(side):
     density = np.sum(abs(response(series, omega)) ** 2, axis=(0, 1)) * omega
     expected = np.sqrt(density.sum() * np.log(omega[1] / omega[0]) / np.pi)
     assert cw.weighted_norm(G, **{side: W}) == approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("pole", [0.0, 0.9, 1 - 1e-8])
+def test_a_discrete_feedthrough_counts_in_full_however_slow_the_poles(pole):
+    G = ct.ss(pole, 1 - pole, 1, 2, True)
+    assert cw.weighted_norm(G) == approx(np.sqrt(4 + (1 - pole) / (1 + pole)), rel=1e-8)

@@ -103,3 +103,12 @@ def test_time_plots_simulate_the_delay(kind, dt):
         for P, delay in ((plant, 2), (shifted, None))
     )
     assert exact == approx(rational, abs=2e-3) and not exact[:19].any()
+
+
+def test_the_closed_loop_error_leaves_out_the_delayed_feedthrough():
+    plant, full, reduced = 0.2 * (s + 3) / (s + 1), 1 / s / (s / 4 + 1) ** 2, 1 / s / (s / 2 + 1)
+    without, delayed = (cw.check_loop(plant, reduced, full, delay=d).error for d in (0, 1e-4))
+    assert delayed == approx(without, rel=1e-2)
+    plant, full, reduced = (ct.ss(sys).sample(0.1) for sys in (plant, full, reduced))
+    shifted = cw.check_loop(plant * ct.tf(1, [1, 0, 0], 0.1), reduced, full).error
+    assert cw.check_loop(plant, reduced, full, delay=0.2).error == approx(shifted, rel=1e-5)

@@ -107,3 +107,15 @@ def test_a_delay_and_a_measurement_give_the_norm_of_the_model():
     )
     data = measured(GENERAL, np.geomspace(0.01, 30, 1500))
     assert cw.check_loop(data, H2, H2, lft=True).norm == approx(peak(closed(GENERAL, H2)), rel=1e-3)
+
+
+def test_a_tight_max_pole_keeps_the_slow_pole_and_beats_a_known_lag():
+    with quiet(Warning):
+        general = ct.augw(
+            ct.ss(200 / (10 * s + 1) / (0.05 * s + 1) ** 2),
+            ct.ss((s / 1.5 + 10) / (s + 1e-3)),
+            ct.ss(0.5 + 0 * s),
+        )
+    lag = ct.ss((0.365 * s + 0.0257) / (s + 7.7e-4) * 99 / (s + 99))
+    Kr = cw.wreduce(ct.hinfsyn(general, 1, 1)[0], 2, lft=general, max_pole=100)
+    assert peak(closed(general, Kr)) < 1.005 * peak(closed(general, lag))

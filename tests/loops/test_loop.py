@@ -136,3 +136,10 @@ def test_a_pade_model_of_high_order_in_companion_form_keeps_its_stable_loop(dela
 
 def test_a_stable_pole_prints_inside_the_unit_circle():
     assert "least stable pole  0.99999998" in repr(cw.check_loop(ct.ss(1 / s).sample(1e-8), 2))
+
+
+def test_a_loop_that_is_lost_to_a_cancelled_integrator_says_so():
+    with pytest.warns(cw.ReductionWarning, match="controller.*cancel.*minreal"):
+        assert not cw.check_loop(1 / (s + 1), 2 + 1 / s + 0.1 / s**2).stable
+    with pytest.raises(ValueError, match="does not stabilise.*minreal"):
+        cw.wreduce(2 + 1 / s + 0.1 / s**2, 2, plant=1 / (s + 1))

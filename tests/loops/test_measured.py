@@ -84,3 +84,9 @@ def test_plots_over_frequency_are_drawn_at_the_samples_and_those_over_time_refus
     )
     with pytest.raises(ValueError, match="needs a model"):
         cw.loop_plot(DATA, K, K, kind="step")
+
+
+def test_sampled_data_of_an_integrator_may_reach_the_nyquist_frequency():
+    plant, full = ct.ss(1 / s).sample(0.1), ct.ss((s + 5) / (s + 2)).sample(0.1)
+    data = measured(plant, np.linspace(0.02, 10 * np.pi, 400))
+    assert [cw.check_loop(data, gain * full, full).stable for gain in (1.1, 40)] == [True, False]

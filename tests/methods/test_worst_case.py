@@ -5,7 +5,18 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 from pytest import approx
-from support import CHAIN, WEIGHT, distance, h2, is_stable, peak, random_system, reduce, s
+from support import (
+    CHAIN,
+    WEIGHT,
+    distance,
+    h2,
+    is_stable,
+    peak,
+    random_system,
+    reduce,
+    s,
+    stabilises,
+)
 
 import control_wirka as cw
 
@@ -86,3 +97,17 @@ def test_a_free_feedthrough_is_optimal_for_the_h2_error(dt):
     assert info.h2_error < cw.wreduce(G, 3, W, full_output=True)[1].h2_error
     for change in 1e-3 * np.vstack([np.eye(4), -np.eye(4)]):
         assert h2((G - Gr + change.reshape(2, 2)) * W) > info.h2_error
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_peak_of_a_nearly_flat_error_is_true(seed):
+    G, W = random_system(seed, 7, 2, 2), random_system(seed, 2, feedthrough=True)
+    Gr, info = cw.wreduce(G, 4, W, p="inf", fit_feedthrough=True, full_output=True)
+    assert info.hinf_error == approx(peak((G - Gr) * ct.append(W, W)), rel=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"p": "inf"}, {"delay": 0.2}], ids=str)
+def test_a_free_feedthrough_turns_a_pid_into_a_pi(options):
+    plant, pid = 1 / (s + 1) ** 3, (1 + 0.35 / s) * (s + 1) / (s / 10 + 1) * (s + 2) / (s + 3)
+    Kr, info = reduce(pid, 1, plant=plant, fit_feedthrough=True, **options)
+    assert stabilises(plant, Kr) and info.loop.peak_ratio < 1.2501 and Kr.poles() == approx([0])
