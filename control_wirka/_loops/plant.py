@@ -13,7 +13,7 @@ import numpy as np
 from .._support.base import SMALL_STATES, Array
 from .._systems.dense import Dense
 from .._systems.equilibration import graded
-from .._systems.stability import is_stable
+from .._systems.stability import is_stable, plainly_stable
 from .._systems.time import Time
 from .secular import loop_poles
 
@@ -77,12 +77,20 @@ class ModelPlant(Plant):
     def close(self, controller: Dense) -> Closure:
         if self.ill_posed(controller):
             return Closure(False, np.zeros(0, complex))
-        closed, poles = self.closed(controller), None
-        if closed.order > SMALL_STATES:
-            poles = loop_poles(self.model, controller)
+        modal, large = (
+            self.model.modal and controller.modal,
+            self.model.order + controller.order > SMALL_STATES,
+        )
+        poles = loop_poles(self.model, controller) if large else None
+        if (
+            poles is not None
+            and (verdict := plainly_stable(poles, abs(poles).max(), self.time)) is not None
+        ):
+            return Closure(verdict, poles, modal)
+        closed = self.closed(controller)
         if poles is None:
             poles = np.linalg.eigvals(graded(closed.A, closed.B, closed.C)[0]).astype(complex)
-        return Closure(is_stable(closed, poles), poles, self.model.modal and controller.modal)
+        return Closure(is_stable(closed, poles), poles, modal)
 
     def closed(self, controller: Dense) -> Dense:
         """(I + P K)⁻¹ P."""

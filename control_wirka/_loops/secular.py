@@ -10,7 +10,7 @@ from .._systems.forms import Modal
 
 _MAX_SWEEPS = 150
 _CHUNK = 8  # roots at a time, whose work stays in the cache
-_SETTLED = 1e-8  # a root's last step, relative to its distance from the stability boundary
+_SETTLED = 1e-5  # a root's last step, relative to its distance from the stability boundary
 
 
 def loop_poles(plant: Dense, controller: Dense) -> Array | None:

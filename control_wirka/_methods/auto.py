@@ -113,6 +113,8 @@ class Auto(Method):
         if runs:
             tuned = self._outcome(runs[0], _WITHIN if objective.bounds else _MINIMUM)
         rivals += self._optima.rivals(order, wirka=False)
+        excess, value = objective.rank(tuned.candidate)
+        rivals = [each for each in rivals if excess > 1 or objective.value(each.candidate) < value]
         return min([tuned, *rivals], key=lambda outcome: objective.rank(outcome.candidate))
 
     def _retried(self, order: int, objective: Objective, best: Outcome) -> Outcome:

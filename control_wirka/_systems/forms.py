@@ -6,6 +6,7 @@ states in which the transposed model is in that form again.
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
@@ -26,37 +27,30 @@ _BLOCK_ENTRIES = 1 << 16  # of a work array that should stay in the cache
 def decompose(A: Array, B: Array, C: Array, time: Time) -> Modal | Schur:
     """The modal form if the eigenvectors are well conditioned, else the Schur form."""
     A, B, C = graded(A, B, C)
-    poles, X = _eig(A)
-    try:
-        # The rows of X⁻¹ are the left eigenvectors, and a few random sums show their lengths.
-        probes = (
-            np.random.default_rng(0).standard_normal((len(A), _PROBES))
-            if len(A) > _PROBED
-            else np.eye(len(A))
+    parts: list[Array] = [np.arange(len(A))]
+    if len(A) > SMALL_STATES and not A.all():  # uncoupled parts go one by one
+        count, labels = connected_components(A != 0, directed=False)
+        parts = [np.flatnonzero(labels == label) for label in range(count)]
+    with contextlib.suppress(np.linalg.LinAlgError):
+        poles, inputs, outputs, sizes = zip(
+            *(_diagonalised(A[np.ix_(k, k)], B[k], C[:, k]) for k in parts)
         )
-        inputs, probed = np.hsplit(np.linalg.solve(X, np.hstack([B, probes])), [B.shape[1]])
-        condition = np.sqrt(len(A)) * abs(probed).max(initial=0)
-    except np.linalg.LinAlgError:
-        condition = np.inf
-    if condition < MODAL_CONDITION * np.sqrt(len(A) + 1):
-        return Modal(poles, inputs, C @ X, time, condition * abs(A).sum(axis=1).max(initial=0))
+        if (condition := np.sqrt(len(A)) * max(sizes)) < MODAL_CONDITION * np.sqrt(len(A) + 1):
+            sensitivity = condition * abs(A).sum(axis=1).max(initial=0)
+            return Modal(
+                np.concatenate(poles), np.vstack(inputs), np.hstack(outputs), time, sensitivity
+            )
     T, U = la.schur(A)
     return Schur(T, U.T @ B, C @ U, time)
 
 
-def _eig(A: Array) -> tuple[Array, Array]:
-    """Poles, and the real basis in which A is block diagonal. Uncoupled parts go one by one."""
-    parts: list[Array] = [np.arange(len(A))]
-    if len(A) > SMALL_STATES and not A.all():
-        count, labels = connected_components(A != 0, directed=False)
-        parts = [np.flatnonzero(labels == label) for label in range(count)]
-    poles, X, start = np.zeros(len(A), complex), np.zeros(A.shape), 0
-    for part in parts:
-        values, vectors = np.linalg.eig(A[np.ix_(part, part)])
-        place = slice(start, start + len(part))
-        poles[place], X[part, place] = values, np.where(values.imag < 0, vectors.imag, vectors.real)
-        start += len(part)
-    return poles, X
+def _diagonalised(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array, float]:
+    """The poles, B and C in the real basis X that makes A block diagonal, and the size of X⁻¹."""
+    poles, vectors = np.linalg.eig(A)
+    X, n = np.where(poles.imag < 0, vectors.imag, vectors.real), len(A)
+    probes = np.random.default_rng(0).standard_normal((n, _PROBES)) if n > _PROBED else np.eye(n)
+    inputs, probed = np.hsplit(np.linalg.solve(X, np.hstack([B, probes])), [B.shape[1]])
+    return poles.astype(complex), inputs, C @ X, float(abs(probed).max(initial=0))
 
 
 class Modal(Pencil):

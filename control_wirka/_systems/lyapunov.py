@@ -69,11 +69,13 @@ class Balanced:
 
 
 def balance(sys: Dense, reach: Array, observe: Array, noise: float = _HANKEL_NOISE) -> Balanced:
-    """Square-root balancing, from factors of a controllability and an observability Gramian."""
+    """Square-root balancing of a decomposed model, from factors of its two Gramians."""
     U, sigma, Vt = la.svd(observe.T @ reach, full_matrices=False, check_finite=False)
     size = np.linalg.norm(observe, axis=1) @ np.linalg.norm(reach, axis=1)
     rank = int(np.sum(sigma > noise * size))
     root = np.sqrt(sigma[:rank])
     right, left = reach @ Vt[:rank].T / root, observe @ U[:, :rank] / root
-    balanced = Dense(left.T @ (sys.A @ right), left.T @ sys.B, sys.C @ right, sys.D, sys.time)
+    balanced = Dense(
+        left.T @ sys.form.times_A(right), left.T @ sys.B, sys.C @ right, sys.D, sys.time
+    )
     return Balanced(balanced, sigma[: sys.order])

@@ -62,11 +62,16 @@ def boundary_poles(sys: Dense) -> Array:
 
 def is_stable(sys: Dense, poles: Array | None = None) -> bool:
     """Whether every pole is stable beyond rounding. Known poles spare the decomposition."""
-    margin = sys.time.margin(sys.poles if poles is None else poles).min(initial=np.inf)
-    if margin <= 0:
-        return False
-    clear = _CLEAR * (abs(sys.A).max(initial=0) + sys.time.origin)
-    return bool(margin > clear) or not len(boundary_poles(sys))
+    verdict = plainly_stable(
+        sys.poles if poles is None else poles, abs(sys.A).max(initial=0), sys.time
+    )
+    return not len(boundary_poles(sys)) if verdict is None else verdict
+
+
+def plainly_stable(poles: Array, size: float, time: Time) -> bool | None:
+    """The verdict on the poles of a matrix with entries of this size, or None if it is close."""
+    margin = time.margin(poles).min(initial=np.inf)
+    return None if 0 < margin <= _CLEAR * (size + time.origin) else bool(margin > 0)
 
 
 def _on_boundary(A: Array, T: Array, U: Array, time: Time, noise: float) -> Array:
