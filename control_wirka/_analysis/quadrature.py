@@ -34,6 +34,9 @@ COARSE = Rule(5, 2.2)
 ROUGH = Rule(4, 2.0, 2.0)
 
 
+UNDAMPED = 1e-7  # a damping ratio below which an open-loop pole is not resolved
+
+
 class Resolvable(Protocol):
     """What the nodes must resolve in a response.
 
@@ -180,7 +183,7 @@ def grid(systems: Sequence[Resolvable], time: Time, rule: Rule = COARSE) -> Samp
 def off_the_boundary(poles: Array, time: Time) -> Poles:
     """Poles that may be undamped, moved so that no node comes within rounding of them."""
     s = time.to_s(poles)
-    return Poles(time.from_s(-np.maximum(abs(s.real), 1e-7 * abs(s)) + 1j * s.imag))
+    return Poles(time.from_s(-np.maximum(abs(s.real), UNDAMPED * abs(s)) + 1j * s.imag))
 
 
 @cache

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._analysis.quadrature import grid, off_the_boundary
+from .._analysis.quadrature import UNDAMPED, grid, off_the_boundary
 from .._support.base import Array
 from .._support.stacks import by_node, times
 from .._systems.dense import Dense
 from .._systems.time import Time
 from .._systems.unstable import without_integrators
-from .nyquist import characteristic, follow, unstable_poles
+from .nyquist import Winding, characteristic, follow, unstable_poles
 from .plant import Closure, ModelPlant, Plant
 
 _RIPPLE = (
@@ -57,19 +57,17 @@ class DelayedPlant(Plant):
         )
 
     def close(self, controller: Dense) -> Closure:
-        time, features = (
-            self.time,
-            np.concatenate([self._features, without_integrators(controller)]),
-        )
+        time, modal = self.time, self.model.modal and controller.modal
+        speed = min(1 / self.delays.sum(), 1.0 if time.discrete else np.inf)
+        features = np.concatenate([self._features, without_integrators(controller), [-speed]])
         if self.ill_posed(controller):
             return Closure(False, features)
-        unstable = np.concatenate([self._unstable, unstable_poles(controller)])
-        speed = min(1 / self.delays.sum(), 1.0 if time.discrete else np.inf)
-        coarse = self._frequencies(controller, np.append(features, -speed))
+        coarse = self._frequencies(controller, features)
         counts, small = self._turns(controller, coarse)
         if counts.sum() > _MOST_FREQUENCIES:
             return Closure(False, features)
         turning, ends = self._spaced(coarse, counts)
+        unstable = np.concatenate([self._unstable, unstable_poles(controller)])
 
         def function(omega: Array) -> Array:
             points = time.from_s(1j * omega)
@@ -81,25 +79,19 @@ class DelayedPlant(Plant):
 
         winding = follow(function, np.union1d(coarse, turning), followed)
         closely = followed((winding.omega[1:] + winding.omega[:-1]) / 2)
-        # Where the gain is small, the phase of det(I + K P) is known without following it.
-        known = self._small_phase(
-            controller, winding.omega, np.append(~closely, True) | np.append(False, ~closely)
-        )
-        steps = winding.steps.imag
-        steps = np.where(
-            closely, steps, np.diff(known) + np.angle(np.exp(1j * (steps - np.diff(known))))
-        )
-        turned = steps.sum() - (0 if time.discrete else known[-1])
+        stable = winding.resolved and abs(self._turned(controller, winding, closely)) < np.pi / 2
+        # Stand-ins for the closed loop's poles: its roots near the axis, and the delay's ripple.
         ripples = turning[::4] * 1j - 4 * _TURN * self._per_lag(turning[::4])
         stand_ins = time.from_s(np.concatenate([winding.near_roots(closely), ripples]))
-        poles = np.concatenate(
-            [features[time.margin(features) > 1e-7 * abs(features)], stand_ins, [-speed]]
-        )
-        return Closure(
-            winding.resolved and abs(turned) < np.pi / 2,
-            poles,
-            self.model.modal and controller.modal,
-        )
+        damped = features[time.margin(features) > UNDAMPED * abs(features)]
+        return Closure(stable, np.concatenate([damped, stand_ins]), modal)
+
+    def _turned(self, controller: Dense, winding: Winding, closely: Array) -> float:
+        """The whole change of phase. Where the gain is small, it is known without following it."""
+        wanted = np.append(~closely, True) | np.append(False, ~closely)
+        known, steps = self._small_phase(controller, winding.omega, wanted), winding.steps.imag
+        skipped = np.diff(known) + np.angle(np.exp(1j * (steps - np.diff(known))))
+        return np.where(closely, steps, skipped).sum() - (0 if self.time.discrete else known[-1])
 
     @cached_property
     def _features(self) -> Array:
@@ -118,11 +110,8 @@ class DelayedPlant(Plant):
         """Those that resolve the open loop, up to where its gain has reached its limit."""
         omega = np.sort(grid([off_the_boundary(features, self.time)], self.time).s.imag)
         if self.time.discrete:  # up to the Nyquist frequency
-            return np.append(
-                omega,
-                omega[-1]
-                * 2.0 ** np.arange(1, 10 + np.log2(self.delays.sum() / min(omega[-1], 1))),
-            )
+            octaves = 10 + np.log2(self.delays.sum() / min(omega[-1], 1))
+            return np.append(omega, omega[-1] * 2.0 ** np.arange(1, octaves))
         limit = (controller.D @ self.D)[:, :, None]
         allowed = _RIPPLE * (1 - _radius(limit)[0])
         while _radius(self._gain(controller, omega[-1:]) - limit)[0] > allowed:

@@ -18,7 +18,7 @@ from .._analysis.gramians import without_cancellation
 from .._optimiser.objective import Objective
 from .._optimiser.terms import ClosedLoopNorm, Margins, PeakGain, Term, WeightedError
 from .._optimiser.tuning import Tuned, affordable_starts
-from .._problem.candidate import Bounds
+from .._problem.candidate import SLACK, Bounds
 from .._problem.problem import Problem
 from .._support.base import MAX_ORDER
 from .._support.threads import blas_threads
@@ -104,7 +104,11 @@ class Auto(Method):
         least_squares = order and objective.p == 2 and problem.is_one_measure and not problem.lft
         if least_squares and objective.excess(first.candidate) < _NEARLY:
             rivals.append(self._optima.optimum(order))
-            if objective.excess(rivals[0].candidate) == 1:
+            below = (each.candidate.h2_error for r, each in self._outcomes.items() if r < order)
+            plain = rivals[0].candidate
+            if objective.excess(plain) == 1 and plain.h2_error <= SLACK * min(
+                below, default=np.inf
+            ):
                 return rivals[0]
         if problem.lft:
             special = [*special, *starts.for_a_design(order, objective)]

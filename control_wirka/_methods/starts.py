@@ -14,7 +14,7 @@ from .._analysis.gramians import weighted_balance
 from .._analysis.weights import Weight
 from .._optimiser.objective import Objective
 from .._optimiser.parametrisation import Parameters
-from .._optimiser.sections import Modes, PoleRange, Sections
+from .._optimiser.sections import Modes, Sections
 from .._optimiser.terms import LoopDistance
 from .._optimiser.tuning import Tuned, Tuner, affordable_starts
 from .._problem.candidate import Candidate
@@ -179,26 +179,19 @@ class Starts:
     def at(
         self, sections: Sections | None, D: Array | None = None, kept: Dense | None = None
     ) -> Tuned:
-        """With a generalised plant, the unstable poles become parameters too."""
+        """With a generalised plant, the unstable poles of `kept` become parameters too."""
         unstable, movable = None, self._antistable[0]
         if self.problem.lft and movable.order and not self._options.match_dc:
+            part = antistable(kept, self.problem.stable)[0] if kept else movable
             poles, outputs, inputs = self._frame.modes(
-                antistable(kept, self.problem.stable)[0] if kept else movable
+                part if part.order == movable.order else movable
             )
-            if (
-                modes := Modes(-poles.conj(), -outputs.conj(), inputs.conj())
-            ).order == movable.order:
-                slow, fast = self.search.pole_range
-                unstable = Sections.from_modes(
-                    modes,
-                    PoleRange(
-                        min(slow, poles.real.min() / 10),
-                        min(self._optima.fastest, max(fast, 10 * abs(poles).max())),
-                    ),
-                )
-        parameters = Parameters(
-            self._frame, sections, np.zeros(self.problem.stable.shape) if D is None else D, unstable
-        )
+            mirrored = Modes(-poles.conj(), -outputs.conj(), inputs.conj())
+            unstable = Sections.from_modes(
+                mirrored, self.search.widened(self.search.pole_range, poles)
+            )
+        D = np.zeros(self.problem.stable.shape) if D is None else D
+        parameters = Parameters(self._frame, sections, D, unstable)
         return Tuned(parameters, self.realise(parameters))
 
     def realise(self, parameters: Parameters) -> Candidate:

@@ -64,7 +64,7 @@ class Search:
         self._growth = Growth(self.squares.base, problem.stable)
         poles = np.concatenate([problem.stable.poles, problem.left.poles, problem.right.poles])
         poles = np.append(problem.time.to_s(poles), -slowest_motion(problem.stable))
-        self.pole_range = self._widened(PoleRange(np.inf, 0), poles)
+        self.pole_range = self.widened(PoleRange(np.inf, 0), poles)
         self._found: dict[int, list[Minimum]] = {}
         self._agreed: dict[int, list[Minimum]] = {}
         self._truncations: dict[int, Minimum] = {}
@@ -126,7 +126,7 @@ class Search:
     def start(self, model: Dense) -> Sections:
         """A model as sections. A pole that is too fast is slowed, and keeps its DC gain."""
         poles, outputs, inputs = self.frame.modes(model)
-        pole_range = self._widened(self.pole_range, poles) if is_stable(model) else self.pole_range
+        pole_range = self.widened(self.pole_range, poles) if is_stable(model) else self.pole_range
         slowed = pole_range.fast / np.maximum(abs(poles), pole_range.fast)
         return Sections.from_modes(
             Modes(poles * slowed, outputs * slowed[:, None], inputs), pole_range
@@ -234,7 +234,7 @@ class Search:
             trials.append(_without(larger, 1 + int(np.argmin(rises))))
         return trials
 
-    def _widened(self, known: PoleRange, poles: Array) -> PoleRange:
+    def widened(self, known: PoleRange, poles: Array) -> PoleRange:
         slow = min(known.slow, abs(poles.real).min() / _LEEWAY) or known.slow
         fast = max(known.fast, abs(poles).max() * _LEEWAY)
         if self._fastest < np.inf:
