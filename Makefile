@@ -6,7 +6,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/python -m control_wirka
 
 test: .venv/installed
-	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed
 	.venv/bin/ruff check .
