@@ -9,6 +9,7 @@ import scipy.linalg as la
 
 from .._support.base import SMALL_STATES, Array
 from .._support.stacks import times
+from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.forms import Modal, cauchy_sums
 from .._systems.lyapunov import Balanced, balance, lyapunov_factor
@@ -56,7 +57,9 @@ def has_more_states(sys: Dense, order: int) -> bool:
     )
     observe = observe[sys.form.flip]
     size = np.linalg.norm(observe, axis=1) @ np.linalg.norm(reach, axis=1)
-    return bool(np.sum(la.svdvals(observe.T @ reach) > _CLEARLY_NONZERO * size) > order)
+    with blas_threads(len(points)):
+        sigma = np.linalg.svd(observe.T @ reach, compute_uv=False)
+    return bool(np.sum(sigma > _CLEARLY_NONZERO * size) > order)
 
 
 def _gramian_factor(sys: Dense, weight: Weight, transposed: bool, exactly: bool) -> Array:
@@ -101,12 +104,14 @@ def cauchy_factor(form: Modal, weight: Weight, transposed: bool) -> Array:
     x[upper] = b[upper] * sums[:, 0] if m == 1 else np.einsum("ki,kij->kj", b[upper], sums)
     x[form.flip[upper]] = x[upper].conj()
     # An upper pole's complex state is the sum of its real one and j times that of the lower pole.
-    plain = -(x @ b.conj().T + b @ x.conj().T) / (poles[:, None] + poles.conj())
-    own = np.where(poles.imag < 0, 0.5j, 0.5)[:, None]
-    rows = own * plain + own.conj() * plain[form.flip]
-    P = (own.conj().T * rows + own.T * rows[:, form.flip]).real
+    plain = np.hstack([x, b])[upper] @ -np.hstack([b, x]).conj().T
+    plain /= poles[upper, None] + poles.conj()
+    own, P = np.where(poles.imag < 0, 0.5j, 0.5), np.empty((n, n))
+    rows = own.conj() * plain + own * plain.take(form.flip, axis=1)
+    P[form.flip[upper]], P[upper] = rows.imag, rows.real
     scale = np.sqrt(np.maximum(P.diagonal(), np.finfo(float).tiny))
-    L, order, rank, _ = la.lapack.dpstrf(P / scale / scale[:, None], tol=_DEPENDENT, lower=1)
+    with blas_threads():  # SciPy's threads would only wrestle with NumPy's
+        L, order, rank, _ = la.lapack.dpstrf(P / scale / scale[:, None], tol=_DEPENDENT, lower=1)
     if np.sum(L.diagonal()[:rank] ** 2 > _INDEPENDENT) < _MOSTLY * n:
         raise np.linalg.LinAlgError("the modes are too much alike")
     return np.tril(L)[np.argsort(order), :rank] * (unit * scale[:, None])

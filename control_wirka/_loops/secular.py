@@ -10,6 +10,7 @@ from .._systems.forms import Modal
 
 _MAX_SWEEPS = 150
 _CHUNK = 8  # roots at a time, whose work stays in the cache
+_APART = 0.1  # a step this long, beside its distance from the real axis, may split a pair
 _SETTLED = 1e-5  # a root's last step, relative to its distance from the stability boundary
 
 
@@ -17,7 +18,7 @@ def loop_poles(plant: Dense, controller: Dense) -> Array | None:
     """All closed-loop poles, by the Ehrlich-Aberth iteration on the partial fractions.
 
     None unless the loop is SISO with modal forms, every root has settled, and the roots
-    pass two independent tests: they come in conjugate pairs and add up to the trace.
+    pass two tests: they come in conjugate pairs and add up to the trace.
     """
     P, K = plant.form, controller.form
     if plant.shape != (1, 1) or not (isinstance(P, Modal) and isinstance(K, Modal)):
@@ -31,7 +32,10 @@ def loop_poles(plant: Dense, controller: Dense) -> Array | None:
 
     scatter = np.exp(2j * np.pi * np.random.default_rng(0).random(len(poles)))
     roots = poles + scatter * (1e-3 * abs(plant.time.margin(poles)) + 1e4 * noise)
-    moving: Array = np.arange(len(poles))
+    # A lower root mirrors its upper twin, until that comes near the real axis.
+    twin, mirrored = np.append(P.flip, n + K.flip), poles.imag > 0
+    roots[twin[mirrored]] = roots[mirrored].conj()
+    moving = np.flatnonzero(poles.imag >= 0)
     with np.errstate(all="ignore"):
         for _ in range(_MAX_SWEEPS):
             steps = np.zeros(len(roots), complex)
@@ -41,10 +45,12 @@ def loop_poles(plant: Dense, controller: Dense) -> Array | None:
                 newton = total + (dp * (k + Dk) + (p + Dp) * dk) / (1 - (p + Dp) * (k + Dk))
                 apart = roots[chunk, None] - roots
                 apart[np.arange(len(chunk)), chunk] = np.inf
-                steps[chunk] = np.nan_to_num(
-                    1 / (newton - np.reciprocal(apart, out=apart).sum(axis=1))
-                )
+                step = 1 / (newton - np.reciprocal(apart, out=apart).sum(axis=1))
+                steps[chunk] = np.where(np.isfinite(step), step, 0)
                 roots[chunk] -= steps[chunk]
+            freed = mirrored & (abs(steps) >= _APART * abs(roots.imag))
+            mirrored &= ~freed
+            roots[twin[mirrored]], steps[twin[freed]] = roots[mirrored].conj(), np.inf
             allowed = _SETTLED * abs(plant.time.margin(roots)) + noise
             moving = np.flatnonzero(abs(steps) > allowed)
             if not len(moving):

@@ -9,11 +9,12 @@ import scipy.linalg as la
 
 from .._analysis.quadrature import Samples
 from .._support.base import Array
-from .._support.stacks import transposed
+from .._support.stacks import identity, times, transposed
 from .._systems.dc_gain import with_dc_gain
 from .._systems.dense import Dense
 from .._systems.equilibration import graded, levelled
 from .._systems.time import Time
+from .directions import Excitation, free_directions
 from .sections import Modes, Sections
 
 _DC_TOLERANCE = 1e-13
@@ -29,7 +30,7 @@ class Frame:
     time: Time
     transposed: bool
     unit: float
-    input_scale: Array  # (input,): the typical size of an input vector's entries
+    excitation: Excitation
     free_feedthrough: bool
     dc_gain: Array | None  # (output, input), if it must be kept
 
@@ -41,7 +42,10 @@ class Frame:
         flip = (p > 1, right[..., 0].size > 1, p) < (m > 1, left[..., 0].size > 1, m)
         energy = (abs(values / unit) ** 2 @ samples.weights).sum(axis=int(flip))
         scale = np.sqrt(energy / (energy.max() or 1.0) + 1e-16)
-        return cls(samples.time, flip, unit, scale, free_feedthrough, dc_gain)
+        W, s = transposed(left) if flip else right, samples.s
+        W = W / (abs(W).max() or 1.0) * np.sqrt(samples.weights) / abs(samples.time.image_factor(s))
+        excitation = Excitation.of(s, times(identity(len(scale)), W), scale)
+        return cls(samples.time, flip, unit, excitation, free_feedthrough, dc_gain)
 
     def orient(self, values: Array) -> Array:
         """A matrix or a response, between the problem's orientation and the sections'."""
@@ -164,7 +168,7 @@ class Parameters:
         blocks, bounded, start = [], False, 0
         for sections, _ in self.blocks:
             middle, end = start + sections.count, start + _coefficients(sections)
-            free, held = sections.free_directions(gradient[start:middle], self.frame.input_scale)
+            free, held = free_directions(sections, gradient[start:middle], self.frame.excitation)
             speed = np.sqrt(sections.b)[:, None]
             size = abs(sections.C[:, 0]) / speed + abs(sections.C[:, 1])
             size = np.stack([size * speed, size], axis=1).ravel()[: end - middle]

@@ -16,6 +16,7 @@ import scipy.linalg as la
 from .._support.base import EPS, Array
 from .._support.stacks import real_rows, transposed
 from .descent import Quadratic
+from .directions import free_directions
 from .least_squares import Nodes
 from .parametrisation import Frame, Parameters
 from .sections import Sections
@@ -134,7 +135,7 @@ class Projection:
 
     def quadratic(self) -> Quadratic:
         gradient, hessian = self.derivatives()
-        free, bounded = self.sections.free_directions(gradient, self._frame.input_scale)
+        free, bounded = free_directions(self.sections, gradient, self._frame.excitation)
         return Quadratic(gradient @ free, free.T @ hessian @ free, free, bounded)
 
     def usefulness(self) -> Array:

@@ -22,7 +22,6 @@ from .._support.base import Array
 from .._support.stacks import identity, real_rows, transposed
 
 _DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
-_AT_BOUND = 1e-9
 _LONGEST_STEP = 50.0  # in log a or log b; a longer one could overflow
 
 
@@ -276,50 +275,6 @@ class Sections:
         B = self.B + step[:, 2:].reshape(self.B.shape) if self.width > 2 else self.B
         return replace(self, a=a, b=b, B=B, C=C)
 
-    def free_directions(self, gradient: Array, input_scale: Array) -> tuple[Array, bool]:
-        """Columns that span the useful steps, each about as long as the model stays linear.
-
-        Left out are steps through a bound that the gradient presses on (the flag says if there
-        is one), and changes of b(s) that c(s) can undo.
-        """
-        (slow, fast), a, b = self.pole_range, self.a, self.b
-        da, db = -gradient.reshape(len(a), self.width)[:, :2].T
-        single = np.arange(len(a)) >= self.pairs
-        top = self.pole_range.most_damping(b)
-        on_top = ~single & (a >= top * (1 - _AT_BOUND)) & (da > 0)
-        a_held = on_top | ~single & (a <= 2 * slow * (1 + _AT_BOUND)) & (da < 0)
-        slide = np.where(on_top, b / np.where(b < slow * fast, slow, fast) / top, 0)
-        db, magnitude = db + slide * da, np.where(single, b, np.sqrt(b))
-        b_held = np.where(
-            db > 0, magnitude * (1 + _AT_BOUND) >= fast, magnitude <= slow * (1 + _AT_BOUND)
-        )
-
-        blocks = np.zeros((len(a), self.width, self.width))
-        blocks[:, 0, 0] = ~(a_held | single)
-        blocks[:, 1, 1] = ~b_held * np.where(single, 1, np.minimum(1, a / magnitude))
-        blocks[:, 0, 1] = slide * blocks[:, 1, 1]
-        if self.width > 2:
-            blocks[:, 2:, 2:] = self._turns(input_scale)
-        diagonal = np.zeros((len(a), self.width) * 2)
-        diagonal[np.arange(len(a)), :, np.arange(len(a))] = blocks
-        directions = diagonal.reshape(gradient.size, gradient.size)
-        return directions[:, directions.any(axis=0)], bool(np.any(a_held | b_held))
-
-    def _turns(self, input_scale: Array) -> Array:
-        """The changes of (b₀, b₁) that are not multiples of b(s) modulo the denominator.
-
-        They are the columns of (section, entry of b₀ and b₁, change); unused columns are zero.
-        """
-        k, m = self.pairs, len(input_scale)
-        b0, b1, a, b = self.B[:k, 0], self.B[:k, 1], self.a[:k, None], self.b[:k, None]
-        scale = np.hstack([input_scale + 0 * a, input_scale / np.maximum(a, np.sqrt(b))])
-        idle = np.stack([np.hstack([b0, b1]), np.hstack([-b * b1, b0 - a * b1])], axis=2)
-        turns = np.zeros((len(self.a), 2 * m, 2 * m))
-        turns[:k, :, 2:] = _complement(idle, scale)
-        if self.odd:
-            turns[k:, :m, 1:m] = _complement(self.B[k:, 0, :, None], input_scale[None])
-        return turns
-
 
 def _pair_up(real: Array, margin: Array) -> tuple[Array, Array, Array]:
     """Pair the real poles, the nearest first: the slower of each pair, the faster, and the rest."""
@@ -330,13 +285,6 @@ def _pair_up(real: Array, margin: Array) -> tuple[Array, Array, Array]:
         pairs.append((left.pop(k), left.pop(k)))
     slower, faster = np.array(pairs, int).reshape(-1, 2).T
     return slower, faster, np.array(left, int)
-
-
-def _complement(columns: Array, scale: Array) -> Array:
-    """For each of a stack: what is orthogonal to the columns in these units, half as long."""
-    columns = columns / scale[:, :, None]
-    others = np.linalg.qr(columns, mode="complete")[0][:, :, columns.shape[2] :]
-    return scale[:, :, None] * others * np.linalg.norm(columns[:, :, :1], axis=1, keepdims=True) / 2
 
 
 def _combined(real: Array, values: Array) -> Array:

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from .._support.base import SMALL_STATES, Array
@@ -28,8 +29,8 @@ def decompose(A: Array, B: Array, C: Array, time: Time) -> Modal | Schur:
     """The modal form if the eigenvectors are well conditioned, else the Schur form."""
     A, B, C = graded(A, B, C)
     parts: list[Array] = [np.arange(len(A))]
-    if len(A) > SMALL_STATES and not A.all():  # uncoupled parts go one by one
-        count, labels = connected_components(A != 0, directed=False)
+    if len(A) > SMALL_STATES and not A.all(axis=0).any():  # uncoupled parts go one by one
+        count, labels = connected_components(sp.csr_array(A != 0), directed=False)
         parts = [np.flatnonzero(labels == label) for label in range(count)]
     with contextlib.suppress(np.linalg.LinAlgError):
         poles, inputs, outputs, sizes = zip(

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg as la
 import slycot
 from slycot.exceptions import SlycotError, SlycotResultWarning
 
@@ -70,7 +69,7 @@ class Balanced:
 
 def balance(sys: Dense, reach: Array, observe: Array, noise: float = _HANKEL_NOISE) -> Balanced:
     """Square-root balancing of a decomposed model, from factors of its two Gramians."""
-    U, sigma, Vt = la.svd(observe.T @ reach, full_matrices=False, check_finite=False)
+    U, sigma, Vt = np.linalg.svd(observe.T @ reach, full_matrices=False)
     size = np.linalg.norm(observe, axis=1) @ np.linalg.norm(reach, axis=1)
     rank = int(np.sum(sigma > noise * size))
     root = np.sqrt(sigma[:rank])
