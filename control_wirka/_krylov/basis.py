@@ -85,7 +85,8 @@ def new_directions(basis: Array, block: Array) -> Array:
 
 def _rest(basis: Array, block: Array) -> Array:
     """Take the part along an orthonormal basis out of a block, in place."""
-    block -= np.dot((block.conj().T @ basis).conj(), basis.T).T
+    if basis.size:
+        block -= np.dot((block.conj().T @ basis).conj(), basis.T).T
     return block
 
 

@@ -13,7 +13,7 @@ _MIN_RADIUS, _MAX_RADIUS, _MAX_LEAP = 1e-9, 4.0, 1e4
 _GOOD = 0.7  # a step that gains this share of its prediction may be followed by a longer one
 _CORRECTIONS = 3
 _PACE, _HOPE = 3, 3.0  # what is left to gain is taken as this many times the gain of the last steps
-_DAMPINGS = np.geomspace(1e-9, 1, 100)
+_DAMPINGS = np.geomspace(1e-9, 1, 100)[:, None]
 
 
 class Quadratic(NamedTuple):
@@ -74,7 +74,7 @@ def descend(
         slope = axes.T @ gradient
         while True:
             x = _step(slope, curvature, run.radius)
-            predicted, length = -(2 * slope + curvature * x) @ x, float(np.linalg.norm(x))
+            predicted, length = -(2 * slope + curvature * x) @ x, float(x @ x) ** 0.5
             least = max(tol**2 * point.scale * min(1, run.radius), point.noise)
             run.converged = not predicted > least or run.radius < _MIN_RADIUS
             trial = point.moved(directions @ (axes @ x))
@@ -100,8 +100,8 @@ def descend(
 
 def _step(slope: Array, curvature: Array, radius: float) -> Array:
     """The Newton step, downhill along negative curvature too, damped to fit the radius."""
-    most = np.linalg.norm(slope) / radius
+    most = np.sqrt(slope @ slope) / radius
     if not most > 0:
         return np.zeros(len(slope))
-    steps = -slope / (abs(curvature) + most * _DAMPINGS[:, None])
-    return steps[np.argmax(np.linalg.norm(steps, axis=1) <= radius * (1 + 1e-9))]
+    steps = -slope / (abs(curvature) + most * _DAMPINGS)
+    return steps[(np.einsum("ij,ij->i", steps, steps) <= radius**2 * (1 + 2e-9)).argmax()]

@@ -55,7 +55,7 @@ def free_directions(
     diagonal = np.zeros((len(a), width) * 2)
     diagonal[np.arange(len(a)), :, np.arange(len(a))] = blocks
     directions = diagonal.reshape(gradient.size, gradient.size)
-    return directions[:, directions.any(axis=0)], bool(np.any(a_held | b_held))
+    return directions.compress(blocks.any(axis=1).ravel(), axis=1), bool((a_held | b_held).any())
 
 
 def _turns(sections: Sections, excitation: Excitation) -> Array:

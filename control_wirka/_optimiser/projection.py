@@ -8,7 +8,7 @@ docs/derivations.md derives the gradient and the Hessian, with the names used he
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
@@ -30,8 +30,8 @@ class Orthonormalised:
 
     def __init__(self, Phi: Array) -> None:
         gram = Phi @ Phi.T
-        norms = np.sqrt(gram.diagonal())
-        norms = np.where(norms > 0, norms, 1)
+        self.lengths = np.sqrt(gram.diagonal())
+        norms = self.lengths + (self.lengths == 0)
         L, failed = la.lapack.dpotrf(gram / norms / norms[:, None], lower=1, clean=1)
         inverse = L if failed else la.lapack.dtrtri(L, lower=1)[0]
         # Q is held as a product of two factors, which spares forming it.
@@ -82,14 +82,13 @@ class Projection:
             self._linear += change
             self.residual = self.residual - change @ Phi
         self.cost = float(np.vdot(self.residual, self.residual))
-        self._terms = np.linalg.norm(self._linear * np.sqrt(np.einsum("ij,ij->i", Phi, Phi)))
 
         C, linear = (
             np.zeros((2 * len(sections.a), outputs)),
             self._linear.T.reshape(len(states), -1),
         )
         C[: sections.order], D = linear[: sections.order], linear[sections.order :].T
-        self.sections = replace(sections, C=C.reshape(len(sections.a), 2, -1))
+        self.sections = sections.with_outputs(C.reshape(len(sections.a), 2, -1))
         self._D = D if D.size else np.zeros(nodes.values.shape[:2])
 
     @property
@@ -100,9 +99,10 @@ class Projection:
     def scale(self) -> float:
         return self.cost
 
-    @property
+    @cached_property
     def noise(self) -> float:
-        return float(4 * EPS * self._terms * (np.sqrt(self.cost) + 100 * EPS * self._terms))
+        terms = float(np.linalg.norm(self._linear * self._basis.lengths))
+        return 4 * EPS * terms * (self.cost**0.5 + 100 * EPS * terms)
 
     def moved(self, step: Array) -> Projection:
         sections = self.sections.moved(step)

@@ -12,7 +12,7 @@ docs/derivations.md derives what follows.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,6 +24,11 @@ from .._support.stacks import identity, real_rows, transposed
 _DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
 _LONGEST_STEP = 50.0  # in log a or log b; a longer one could overflow
 
+# The power of s that goes with cᵢ bⱼ, as (i, j), and after derivatives by θ = (a, b), as (θ, i, j).
+_HANKEL, _BY_THETA = np.array([[0, 1], [1, 2]]), np.array([1, 0])
+_ONCE = np.add.outer(_BY_THETA, _HANKEL)
+_TWICE, _SAME = np.add.outer(_BY_THETA, _ONCE), np.eye(2)
+
 
 class PoleRange(NamedTuple):
     """Poles keep the distance `slow` from the axis, and their magnitude below `fast`."""
@@ -32,8 +37,8 @@ class PoleRange(NamedTuple):
     fast: float
 
     def clip(self, a: Array, b: Array) -> tuple[Array, Array]:
-        b = np.clip(b, self.slow**2, self.fast**2)
-        return np.clip(a, 2 * self.slow, self.most_damping(b)), b
+        b = _between(self.slow**2, b, self.fast**2)
+        return _between(2 * self.slow, a, self.most_damping(b)), b
 
     def most_damping(self, b: Array) -> Array:
         """The value of a at which a real pole meets a bound."""
@@ -216,40 +221,29 @@ class Sections:
         follows from the moments Re Σ Z sʲ / dˡ of each denominator d.
         """
         B, C, K, width, r = self.B, self.C, len(self.a), self.width, reciprocals
-        powers: list[Array] = [Z.reshape(-1, len(s))]
-        for _ in range(4):
-            powers.append(powers[-1] * s)
-        against = np.conj(powers, order="C").reshape(-1, len(s)).view(float).T
-        r2 = r * r
-        M1, M2, M3 = (  # (section, j, output, input)
-            (x.view(float) @ against).reshape(K, 5, *Z.shape[:2]) for x in (r, r2, r2 * r)
-        )
-        a, b = self.a[:, None, None], self.b[:, None, None]
-        hankel, power = np.array([[0, 1], [1, 2]]), np.array([1, 0])  # i + j; of s in ∂d/∂a, ∂d/∂b
-        ab = np.stack([a, b], axis=1)[:, :, None, None]
-        first = -ab * M2[:, power[:, None, None] + hankel]  # (section, θ, i, j, output, input)
-        second = (
-            2
-            * ab[:, :, None]
-            * ab[:, None]
-            * M3[:, (power[:, None] + power)[..., None, None] + hankel]
-        )
-        second[:, [0, 1], [0, 1]] += first
+        powers = np.empty((5, *Z.shape), complex)
+        powers[0] = Z
+        for j in range(4):
+            np.multiply(powers[j], s, out=powers[j + 1])
+        against = powers.conj().reshape(-1, len(s)).view(float).T
+        r2, shape = r * r, (K, 5, *Z.shape[:2])  # (section, j, output, input)
+        M2, M3 = ((x.view(float) @ against).reshape(shape) for x in (r2, r2 * r))
+        ab = np.array([self.a, self.b]).T  # (section, θ)
+        first = -ab[:, :, None, None, None, None] * M2.take(_ONCE, axis=1)
+        second = np.einsum("kio,ktuijol,kjl->ktu", C, M3.take(_TWICE, axis=1), B)
 
-        own, mixed = np.zeros((K, width, width)), np.zeros((K, width, *C.shape[1:]))
-        own[:, :2, :2] = np.einsum("kio,ktuijol,kjl->ktu", C, second, B)
-        mixed[:, :2] = np.einsum("ktijol,kjl->ktio", first, B)
+        k, own, mixed = np.arange(K), np.zeros((K, width, K, width)), np.zeros((K, width, *C.shape))
+        mixed[k, :2, k] = by_outputs = np.einsum("ktijol,kjl->ktio", first, B)
+        slope = np.einsum("ktio,kio->kt", by_outputs, C)
+        own[k, :2, k, :2] = 2 * ab[:, :, None] * ab[:, None] * second + slope[:, None] * _SAME
         if width > 2:
-            own[:, :2, 2:] = np.einsum("kio,ktijol->ktjl", C, first).reshape(K, 2, -1)
-            own[:, 2:, :2] = own[:, :2, 2:].swapaxes(1, 2)
-            plain = np.stack([M1[:, 0], M1[:, 1], -a * M1[:, 1] - b * M1[:, 0]], axis=1)[:, hankel]
-            mixed[:, 2:] = np.einsum("kijol->kjlio", plain).reshape(K, -1, *C.shape[1:])
-        k = np.arange(K)
-        all_own, all_mixed = np.zeros((K, width, K, width)), np.zeros((K, width, *C.shape))
-        all_own[k, :, k], all_mixed[k, :, k] = own, mixed
-        return all_own.reshape(self.count, -1), all_mixed.reshape(self.count, 2 * K, -1)[
-            :, : self.order
-        ]
+            own[k, :2, k, 2:] = turn = np.einsum("kio,ktijol->ktjl", C, first).reshape(K, 2, -1)
+            own[k, 2:, k, :2] = turn.swapaxes(1, 2)
+            M1 = (r.view(float) @ against).reshape(shape)
+            M1[:, 2] = -self.a[:, None, None] * M1[:, 1] - self.b[:, None, None] * M1[:, 0]
+            plain = np.einsum("kijol->kjlio", M1.take(_HANKEL, axis=1))
+            mixed[k, 2:, k] = plain.reshape(K, -1, *C.shape[1:])
+        return own.reshape(K * width, -1), mixed.reshape(K * width, 2 * K, -1)[:, : self.order]
 
     @property
     def count(self) -> int:
@@ -264,16 +258,20 @@ class Sections:
 
     def moved(self, step: Array) -> Sections:
         """After a step in the parameters, and in the output vectors if it goes on to them."""
-        C = self.C.copy()
-        C.reshape(-1)[: len(step) - self.count] += step[self.count :]
-        step = step[: self.count].reshape(len(self.a), self.width)
+        C, count = self.C.copy(), self.count
+        C.reshape(-1)[: len(step) - count] += step[count:]
+        step = step[:count].reshape(len(self.a), -1)
         factors = np.exp(np.minimum(step[:, :2], _LONGEST_STEP))
         a, b = self.a * factors[:, 0], self.b * factors[:, 1]
         k, pole_range = self.pairs, self.pole_range
         a[:k], b[:k] = pole_range.clip(a[:k], b[:k])
-        b[k:] = np.clip(b[k:], *pole_range)
+        if self.odd:
+            b[k] = _between(pole_range.slow, b[k], pole_range.fast)
         B = self.B + step[:, 2:].reshape(self.B.shape) if self.width > 2 else self.B
-        return replace(self, a=a, b=b, B=B, C=C)
+        return Sections(a, b, B, C, self.odd, pole_range)
+
+    def with_outputs(self, C: Array) -> Sections:
+        return Sections(self.a, self.b, self.B, C, self.odd, self.pole_range)
 
 
 def _pair_up(real: Array, margin: Array) -> tuple[Array, Array, Array]:
@@ -285,6 +283,11 @@ def _pair_up(real: Array, margin: Array) -> tuple[Array, Array, Array]:
         pairs.append((left.pop(k), left.pop(k)))
     slower, faster = np.array(pairs, int).reshape(-1, 2).T
     return slower, faster, np.array(left, int)
+
+
+def _between(low: Array | float, x: Array, high: Array | float) -> Array:
+    """np.clip, without its overhead."""
+    return np.minimum(np.maximum(x, low), high)
 
 
 def _combined(real: Array, values: Array) -> Array:
