@@ -65,10 +65,9 @@ def _turns(sections: Sections, excitation: Excitation) -> Array:
     changes b(s), or the weighted response of a state, by more than about half.
     """
     a, b, k, (count, _, m) = sections.a, sections.b, sections.pairs, sections.B.shape
-    B, times_s = sections.B.reshape(count, -1, 1), np.zeros((count, 2, m, 2, m))
-    times_s[:, 1, :, 0] = np.eye(m)
-    times_s[:, :, :, 1] = -np.stack([b, a], axis=1)[:, :, None, None] * np.eye(m)
-    times_s = times_s.reshape(count, 2 * m, 2 * m)
+    companions = np.zeros((count, 2, 2))
+    companions[:, 1, 0], companions[:, 0, 1], companions[:, 1, 1] = 1, -b, -a
+    B, times_s = sections.B.reshape(count, -1, 1), np.kron(companions, np.eye(m))
 
     # The squared lengths of the two states, and of b(s) itself, as quadratic forms in (b₀, b₁).
     first = abs(sections.reciprocals(excitation.s)) ** 2 @ excitation.spectrum
