@@ -79,8 +79,9 @@ class Samples:
         edges = np.unique(
             [0, *(self.measured[[0, -1]] if len(self.measured) else [middle]), np.inf]
         )
-        panels = _bisect(np.column_stack([edges[:-1], edges[1:]]), poles, winding, rule)
-        self._panels = np.vstack(panels[1:])
+        panels = np.column_stack([edges[:-1], edges[1:]])
+        pieces = _bisect(panels, poles, winding, rule)
+        self._panels = np.vstack([panels[_whole(panels, pieces)], pieces])
         self._counts, self.s, self.weights, *self.values = self._sample(self._panels)
 
     @property
@@ -88,10 +89,18 @@ class Samples:
         return self.time.from_s(self.s)
 
     def refined(self, *systems: Resolvable) -> Samples:
-        """These samples with more poles resolved; only the panels that split are evaluated."""
-        kept, _, new = _bisect(self._panels, *self._singularities(systems), self._rule)
+        """These samples with more poles resolved."""
+        return self.split(self.pieces(*systems))
+
+    def pieces(self, *systems: Resolvable) -> Array:
+        """Of the panels that are too wide for these poles, as (piece, edge)."""
+        return _bisect(self._panels, *self._singularities(systems), self._rule)
+
+    def split(self, new: Array) -> Samples:
+        """With these pieces in place of their panels; only they are evaluated."""
         if not len(new):
             return self
+        kept = _whole(self._panels, new)
         finer, nodes = copy.copy(self), np.flatnonzero(np.repeat(kept, self._counts))
         counts, *added = self._sample(new)
         finer._panels = np.vstack([self._panels[kept], new])
@@ -168,8 +177,8 @@ class Table(Samples):
         self.s, self.values, self.time, self.measured = s, list(values), time, np.unique(s.imag)
         self.weights = np.full(len(s), 1 / len(s))
 
-    def refined(self, *systems: Resolvable) -> Samples:
-        return self
+    def pieces(self, *systems: Resolvable) -> Array:
+        return np.zeros((0, 2))
 
     def including(self, omega: Array) -> Samples:
         return self
@@ -192,10 +201,9 @@ def _gauss(count: int) -> tuple[Array, Array]:
     return (x + 1) / 2, w / 2
 
 
-def _bisect(panels: Array, poles: Array, winding: Array, rule: Rule) -> tuple[Array, Array, Array]:
-    """Which panels are narrow enough, those panels, and the pieces of the others."""
-    kept = ~_too_wide(panels, poles, winding, rule)
-    pieces, wide = [panels[:0]], panels[~kept]
+def _bisect(panels: Array, poles: Array, winding: Array, rule: Rule) -> Array:
+    """The pieces of the panels that are too wide."""
+    pieces, wide = [panels[:0]], panels[_too_wide(panels, poles, winding, rule)]
     while len(wide):
         low, high = wide.T
         middle = np.where(np.isinf(high), rule.ellipse * low, (low + high) / 2)
@@ -203,7 +211,12 @@ def _bisect(panels: Array, poles: Array, winding: Array, rule: Rule) -> tuple[Ar
         again = _too_wide(halves, poles, winding, rule)
         pieces.append(halves[~again])
         wide = halves[again]
-    return kept, panels[kept], np.vstack(pieces)
+    return np.vstack(pieces)
+
+
+def _whole(panels: Array, pieces: Array) -> Array:
+    """Which panels are not among those that the pieces make up."""
+    return ~np.isin(panels[:, 0], pieces[:, 0])
 
 
 def _too_wide(panels: Array, poles: Array, winding: Array, rule: Rule) -> Array:

@@ -13,6 +13,7 @@ _MIN_RADIUS, _MAX_RADIUS, _MAX_LEAP = 1e-9, 4.0, 1e4
 _GOOD = 0.7  # a step that gains this share of its prediction may be followed by a longer one
 _CORRECTIONS = 3
 _PACE, _HOPE = 3, 3.0  # what is left to gain is taken as this many times the gain of the last steps
+_DOUBT = 10.0  # or, near a minimum, as this many times what the Newton step predicts
 _DAMPINGS = np.geomspace(1e-9, 1, 100)[:, None]
 
 
@@ -64,7 +65,8 @@ def descend(
 
     In a narrow, curved valley only tiny steps go downhill. With `leap`, steps may be far longer,
     and one that disappoints is brought back to the valley's floor before it is judged.
-    The descent gives up when its pace shows that it will not come below the cost of a `rival`.
+    The descent gives up when its pace, or a minimum of the quadratic model well inside the region,
+    shows that it will not come below the cost of a `rival`.
     """
     run, point, longest = Descent([start], radius), start, _MAX_LEAP if leap else _MAX_RADIUS
     run.converged = not point.scale
@@ -72,6 +74,10 @@ def descend(
         gradient, hessian, directions, run.bounded = point.quadratic()
         curvature, axes = np.linalg.eigh(hessian)
         slope = axes.T @ gradient
+        if rival < point.cost and np.all(curvature * run.radius > 2 * abs(slope)):
+            run.beaten = point.cost - _DOUBT * (slope / curvature) @ slope > rival
+            if run.beaten:
+                break
         while True:
             x = _step(slope, curvature, run.radius)
             predicted, length = -(2 * slope + curvature * x) @ x, float(x @ x) ** 0.5

@@ -15,6 +15,7 @@ from .sections import Sections
 
 # To keep the DC gain, zero frequency is one more node, this much heavier than all the others.
 _DC_WEIGHT = 1e4
+_RECENT = 8  # sets of nodes that are kept, since the starts of one order need much the same ones
 
 
 class Nodes(NamedTuple):
@@ -53,12 +54,19 @@ class LeastSquares:
         self.unit = frame.unit * self._sizes[0] * self._sizes[1]
         self.norm = samples.norm(times(left, samples.values[1], right)) / self.unit
         self.base = self._nodes(samples)
+        self._recent: dict[tuple[bool, bytes], Nodes] = {}
 
     def nodes(self, sections: Sections, fine: bool = False) -> Nodes:
         """Nodes that resolve the poles of these sections too."""
-        measure, poles = self.measure, Poles(self.frame.time.from_s(sections.modes.poles))
-        samples = (measure.fine if fine else measure.rough).refined(poles)
-        return self.base if samples is measure.rough else self._nodes(samples)
+        samples = self.measure.fine if fine else self.measure.rough
+        pieces = samples.pieces(Poles(self.frame.time.from_s(sections.modes.poles)))
+        if samples is self.measure.rough and not len(pieces):
+            return self.base
+        key, recent = (fine, pieces.tobytes()), self._recent
+        recent[key] = recent.pop(key) if key in recent else self._nodes(samples.split(pieces))
+        if len(recent) > _RECENT:
+            del recent[next(iter(recent))]
+        return recent[key]
 
     def _nodes(self, samples: Samples) -> Nodes:
         frame, s = self.frame, samples.s

@@ -181,23 +181,20 @@ class Search:
                 fit, tol, min(_ROUND, steps + 1 - len(history)), leap=leap, rival=rival
             )
             history += [point.cost for point in descent.path[1:]]
-            if descent.beaten:
-                return Minimum(descent.end.parameters, history, False, False, descent.bounded)
+            if descent.beaten or descent.converged and history[-1] > rival:
+                end = descent.end.parameters
+                return Minimum(end, history, descent.converged, False, descent.bounded)
             # A pole may have slipped between the nodes, or up to a pole of another section.
             sections = descent.end.sections.regrouped()
             leap = fine and len(history) > _ROUND  # and then the nodes must follow every step
-            fit = Projection(self.frame, nodes(sections), sections, nodes if leap else None)
+            fit, resolving = descent.end, nodes(sections)
+            if leap or resolving is not fit.nodes or sections is not fit.sections:
+                fit = Projection(self.frame, resolving, sections, nodes if leap else None)
             honest = abs(fit.cost - history[-1]) <= max(tol * fit.cost, 100 * fit.noise)
             history[-1], converged = fit.cost, descent.converged and honest
             errors = np.sqrt(history[-_STALL:])
             stalled = len(history) > _STALL and not converged and errors[0] - errors[-1] < least
-            if (
-                converged
-                or stalled
-                or descent.beaten
-                or len(history) > steps
-                or len(descent.path) == 1
-            ):
+            if converged or stalled or len(history) > steps or len(descent.path) == 1:
                 return Minimum(fit.parameters, history, converged, stalled, descent.bounded)
 
     def _search(self, order: int) -> list[Minimum]:

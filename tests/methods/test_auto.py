@@ -29,6 +29,14 @@ def test_no_small_change_improves_a_two_sided_mimo_optimum(dt):
         assert h2(V * (G - ct.ss(*moved, 0, dt)) * W) > best
 
 
+@pytest.mark.parametrize("gains", [[1, 1e-3, 1e-6], [1, 1, 0]])
+def test_a_weight_that_all_but_ignores_some_inputs_does_not_stall_the_descent(gains):
+    G, W = random_system(3, 12, 2, 3), random_system(4, 3, 3, 3) * np.diag(gains)
+    Gr, info = cw.wreduce(G, 5, W, full_output=True)
+    assert info.converged and info.h2_error == approx(h2((G - Gr) * W), rel=1e-4)
+    assert info.h2_error < reduce(G, 5, W, method="fwbt")[1].h2_error
+
+
 def test_auto_finds_the_global_optimum_of_order_one():
     G = 1 / (s + 0.01) + 40 / (s + 10)
     poles = np.geomspace(1e-3, 1e2, 20001)  # the squared error is ‖G‖² - 2 a G(a)²
