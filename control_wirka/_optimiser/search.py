@@ -103,12 +103,12 @@ class Search:
             self._agreed[order] = found * _agree(found)
         return self._agreed.get(order, [])
 
-    def _truncation(self, order: int, rival: float = np.inf) -> Minimum:
-        """The minimum that balanced truncation leads to."""
+    def _truncation(self, order: int) -> Minimum:
+        """The minimum that balanced truncation leads to. It is not raced: it often wins late."""
         if order not in self._truncations:
             balanced = self.problem.balanced
             truncated = self.start(balanced.truncated(order)) if balanced.sys.order else None
-            self._truncations[order] = self.minimise(self.padded(truncated, order), rival=rival)
+            self._truncations[order] = self.minimise(self.padded(truncated, order))
         return self._truncations[order]
 
     def first_order_within(self, error: float) -> int:
@@ -198,8 +198,7 @@ class Search:
                 return Minimum(fit.parameters, history, converged, stalled, descent.bounded)
 
     def _search(self, order: int) -> list[Minimum]:
-        below = self._found[order - 1][0].cost if 1 < order <= self._ladder else np.inf
-        found = [self._truncation(order, rival=below)]
+        found = [self._truncation(order)]
         for states in (1, 2)[: order * (order <= self._ladder)]:
             lower = self._found[order - states][0].sections if order > states else None
             for start in self.grown(lower, states, count=states):
