@@ -44,7 +44,7 @@ _SHARP = 100  # from this exponent on, nodes are put on the peaks
 _PENALTY, _STIFFER, _STIFFEST = 3.0, 5.0, 400.0
 # A stiffer penalty is the last if it leaves this share of the excess, unless the bounds are close.
 _HEADWAY, _CLOSE = 0.8, 1.03
-_SAME = 2e-3  # starts whose costs are this close have met
+_SAME = 2e-3  # starts have met if their costs, and their latest gains, are this close
 _FADES = (0.0, 0.25, 0.5, 0.7, 0.85, 0.95)
 _FADE_ROUNDS = 12
 
@@ -148,7 +148,7 @@ class Tuner:
             runs = runs[:1] + [
                 run
                 for before, run in zip(runs, runs[1:])
-                if run.cost > before.cost + _SAME
+                if max(run.cost - before.cost, abs(run.gain - before.gain)) > _SAME
                 and run.cost - run.gain < runs[0].cost + stage.lead
             ]
         return runs, passed
