@@ -114,7 +114,7 @@ class Projection:
         return self.nodes.pull_back(self.residual.view(complex).reshape(self.nodes.values.shape))
 
     def derivatives(self) -> tuple[Array, Array]:
-        """Half the gradient and half the Hessian of the cost, exactly, by all the parameters."""
+        """Half the gradient and half the Hessian of the cost, exactly, by the parameters."""
         nodes, sections, count = self.nodes, self.sections, self.sections.count
         J = sections.derivatives(nodes.s, self._reciprocals, nodes.left, nodes.right)
         J = real_rows(J, count * self._sides)
