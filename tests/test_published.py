@@ -42,6 +42,14 @@ def test_the_building_has_its_published_hankel_singular_values():
     assert info.singular_values[:40] == approx(published[:40], rel=1e-5)
 
 
+@pytest.mark.parametrize("order, p, share", [(12, 2, 0.52), (4, "inf", 0.9)])
+def test_the_search_on_the_beam_keeps_the_starts_that_win_late(order, p, share):
+    G, band = public_model("slicot/beam.mat"), {"band": (5, 10)}
+    ours, fwbt = reduce(G, order, p=p, **band)[0], reduce(G, order, method="fwbt", **band)[0]
+    errors = [cw.weighted_error(G, model, p=p, **band) for model in (ours, fwbt)]
+    assert errors[0] < share * errors[1]
+
+
 def test_the_buildings_controllers_meet_the_optimality_conditions():
     P = public_model("slicot/build.mat")
     K = lqg(P, 1e6, 1e7)
