@@ -37,6 +37,7 @@ RUNS = {
 def measured(packed):
     """The result, the seconds and the peak gigabytes; the best of three if that is quick."""
     job, times = cloudpickle.loads(packed), []
+    packed.clear()  # a second copy of the model is not the solver's memory
     while len(times) < 3 and sum(times) < 5:
         start = time.perf_counter()
         result = job()
@@ -47,7 +48,8 @@ def measured(packed):
 
 def in_a_new_process(job):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return cloudpickle.loads(pool.submit(measured, cloudpickle.dumps(job)).result())
+        packed = bytearray(cloudpickle.dumps(job))
+        return cloudpickle.loads(pool.submit(measured, packed).result())
 
 
 def row(*cells):

@@ -35,6 +35,8 @@ _OVERALL = 1e-2
 # Beside the distance to the nearest stable pole: an unstable pole that moves less is the same.
 _SAME_POLE = 1e-2
 _LIGHT_DAMPING = 0.3
+# An error this small that does not halve in so many rounds is the rounding of the solves.
+_ROUNDING, _PATIENCE = 1e-8, 3
 
 
 class Estimate(NamedTuple):
@@ -53,7 +55,7 @@ class Surrogate:
         self.pencil, self._space, self._tick = pencil, Subspace(pencil, workers), tick
         self._moments = max(2, _VECTORS_PER_SHIFT // sum(pencil.D.shape))
         self._shifts: list[complex] = []
-        self.error = np.inf
+        self.error, self._floor = np.inf, 0.0
         speed = min(pencil.speed, 1.0) if pencil.time.discrete else pencil.speed
         for shift in pencil.time.from_s(speed * _FIRST_SHIFTS):
             self._expand([shift])
@@ -64,13 +66,17 @@ class Surrogate:
         return replace(self.stable + self.kept, noise=self._space.noise)
 
     def refine(self, tolerance: float, left: Weight, right: Weight) -> bool:
-        """Grow until the error estimate is within tolerance; say whether anything was added."""
-        before, plain = self.stable, Weight(self.pencil.time)
+        """Grow until the error estimate is within tolerance or rounding; say if it has grown."""
+        before, plain, errors = self.stable, Weight(self.pencil.time), [np.inf] * _PATIENCE
         for _ in range(_MAX_ROUNDS):
             with blas_threads(self._space.size):
-                estimate, aim = self._estimate(left, right), tolerance
+                estimate = self._estimate(left, right)
                 self.error = estimate.error
-                if self.error <= tolerance and (left.factors or right.factors):
+                if errors[-_PATIENCE] / 2 < self.error < _ROUNDING:
+                    self._floor = max(self._floor, 2 * self.error)
+                errors.append(self.error)
+                aim = max(tolerance, self._floor)
+                if self.error <= aim and (left.factors or right.factors):
                     estimate, aim = self._estimate(plain, plain), _OVERALL
             if self._space.size >= MAX_STATES or not (self._probes or estimate.error > aim):
                 break

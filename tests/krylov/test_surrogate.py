@@ -74,6 +74,14 @@ def test_the_error_estimate_holds_after_many_moments_at_one_shift(monkeypatch):
     assert error < built.error < 1e-7 and len(factored) == 2 and built.stable.order > 20
 
 
+def test_a_surrogate_stops_growing_at_the_rounding_of_its_solves():
+    G, (solver, factored) = cw.examples.heat_plate(40), models.counting_solver()
+    pencil = internal(cw.SparseSystem(G.A, G.B, G.C, solver=solver), "G")
+    built, plain = surrogate.Surrogate(pencil, Workers(), lambda _: None), Weight(pencil.time)
+    assert built.refine(1e-20, plain, plain) and built.error < 1e-10 and len(factored) < 25
+    assert not built.refine(1e-20, plain, plain)
+
+
 @pytest.mark.parametrize("pole", [1e-3, 1, 1e3, 1e7])
 def test_an_unstable_pole_is_found_far_from_the_band(pole):
     G, gain = models.plate(), 0.1 * pole**0.25
