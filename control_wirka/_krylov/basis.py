@@ -15,6 +15,7 @@ from .._systems.workers import Workers
 
 _REPEATED = 1e-9  # shifts this close, relative to their size, are one repeated shift
 _DEPENDENT = 1e-10  # a vector that is left this short by orthogonalisation brings nothing new
+_LITTLE_CANCELLED = 0.03  # one pass that leaves this much of each vector is accurate
 
 
 class Shift(NamedTuple):
@@ -76,6 +77,8 @@ def new_directions(basis: Array, block: Array) -> Array:
     if not block.shape[1]:
         return block
     Q, R, _ = la.qr(_rest(basis, block), True, mode="economic", pivoting=True, check_finite=False)
+    if abs(np.diag(R)).min() > _LITTLE_CANCELLED:
+        return Q
     # Twice is enough. The second time the columns are nearly orthonormal, so their Gramian serves.
     block = _rest(basis, Q[:, : np.sum(abs(np.diag(R)) > _DEPENDENT)])
     squares, axes = np.linalg.eigh(block.conj().T @ block)

@@ -54,6 +54,7 @@ class Subspace:
         self._storage = np.empty((pencil.order, 0), order="F")
         self.A: Array = np.zeros((0, 0))
         self.E: Array = np.zeros((0, 0))
+        self._B, self._C = pencil.B[:0], pencil.C[:, :0]
         self.open: Moments | None = None
         self._coordinates: list[list[Array]] = []  # of each moment at each shift
 
@@ -96,7 +97,7 @@ class Subspace:
     def model(self, lagging: bool = False) -> Dense:
         """The projected model; if `lagging`, the one without the last moments of each shift."""
         A, E = self.A, self.E
-        B, C = self.basis.T @ self.pencil.B, self.pencil.C @ self.basis
+        B, C = self._B, self._C
         if lagging:
             Q = self._lagging_basis()
             A, E, B, C = Q.T @ A @ Q, Q.T @ E @ Q, Q.T @ B, C @ Q
@@ -143,6 +144,8 @@ class Subspace:
             storage[:, :old] = self.basis
             self._storage = storage
         self._storage[:, old:size] = new
+        self._B = np.vstack([self._B, new.T @ self.pencil.B])
+        self._C = np.hstack([self._C, self.pencil.C @ new])
         V, grown = self._storage[:, :size], []
         new = np.ascontiguousarray(new)  # as sparse products want it
         for known, times in ((self.A, self.pencil.times_A), (self.E, self.pencil.times_E)):

@@ -26,10 +26,10 @@ def direct(matrix: Any, graph: Graph | None = None) -> Any:
     graph = graph or Graph(matrix)
     if graph.symmetric and matrix.diagonal().all():
         lu = _OrderedLU(matrix, graph)
-        rhs = _probe(matrix)
+        rhs, sizes = _probe(matrix), _magnitudes(matrix)
         for candidate in (lu, _Refined(matrix, lu)):
             x = candidate.solve(rhs, "N")
-            if abs(matrix @ x - rhs).max() <= _BACKWARD_ERROR * (abs(matrix) @ abs(x)).max():
+            if abs(matrix @ x - rhs).max() <= _BACKWARD_ERROR * (sizes @ abs(x)).max():
                 return candidate
         del lu, candidate
     return splu(matrix)
@@ -57,8 +57,9 @@ class Iteration:
         diagonal = matrix.diagonal()
         self._right = abs(diagonal) ** -0.5
         self._left = self._right * (abs(diagonal) / diagonal)
-        self._matrix = scaled(matrix, self._left, self._right).tocsr()
-        definite = matrix.dtype.kind != "c" and is_symmetric(self._matrix)
+        matrix = scaled(matrix, self._left, self._right)
+        definite = matrix.dtype.kind != "c" and is_symmetric(matrix)
+        self._matrix = matrix.T if definite else matrix.tocsr()  # products by rows are faster
         self._method, self._per_step = (cg, 1) if definite else (bicgstab, 2)
         self._limit, self.products = limit, 0
 
@@ -110,7 +111,7 @@ class _OrderedLU:
 
     def __init__(self, matrix: Any, graph: Graph) -> None:
         self._order, self._places = graph.ordering, np.argsort(graph.ordering)
-        self._symmetric, ordered = not (matrix != matrix.T).nnz, matrix[:, self._order]
+        self._symmetric, ordered = is_symmetric(matrix), matrix[:, self._order]
         ordered = sp.csc_matrix((ordered.data, self._places[ordered.indices], ordered.indptr))
         self._lu = splu(
             ordered, "NATURAL", _PIVOT_THRESHOLD, panel_size=graph.panel_size, **SYMMETRIC_MODE
@@ -135,11 +136,16 @@ class _Refined:
 
 
 def is_symmetric(matrix: Any) -> bool:
-    """To within rounding."""
+    """To within rounding, by its product with a random vector, which spares a transposed copy."""
     if not sp.issparse(matrix):
         return False
-    skew, size = (abs(M.data).max(initial=0) for M in (matrix - matrix.T, matrix))
-    return bool(skew <= 4 * EPS * size)
+    x = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
+    return bool(np.all(abs(matrix @ x - x @ matrix) <= 30 * EPS * (_magnitudes(matrix) @ x)))
+
+
+def _magnitudes(matrix: Any) -> Any:
+    """abs(matrix), sharing its indices."""
+    return type(matrix)((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def scaled(matrix: Any, left: Array, right: Array) -> Any:
