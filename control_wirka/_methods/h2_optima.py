@@ -100,7 +100,7 @@ class H2Optima:
     def _polish(self, order: int) -> Minimum:
         if order not in self._polished:
             search, found = self.search, [self.rough(order)]
-            if wirka := self._wirka_rival(order):
+            if (wirka := self._wirka_rival(order)) and not search.agreed(order):
                 found.append(
                     search.minimise(search.start(wirka.candidate.part), rival=found[0].cost)
                 )

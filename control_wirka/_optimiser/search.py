@@ -91,6 +91,10 @@ class Search:
                 self._found[r] = self._search(r)
         return self._found[order]
 
+    def agreed(self, order: int) -> bool:
+        """Whether the first starts met, so that no more are worth a descent."""
+        return bool(self._agreed.get(order))
+
     def _if_all_agree(self, order: int) -> list[Minimum]:
         """A model without resonances has few minima, so if three starts meet, no more are tried."""
         if order not in self._agreed and not self._growth.resonant:
