@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.sparse.linalg import spilu
 
 from .._support.base import Array
@@ -64,13 +64,42 @@ class Graph:
                 links = self._pattern > sp.identity(self._pattern.shape[0], bool)
                 adjacency = pymetis.CSRAdjacency(links.indptr, links.indices)
                 return np.asarray(pymetis.nested_dissection(adjacency)[0])
-        return _minimum_degree(self._pattern)
+        upper = sp.triu(self._pattern, format="csc").astype(float)
+        return _postordered(upper, _minimum_degree(upper))
 
 
-def _minimum_degree(pattern: Any) -> Array:
-    """SciPy gives this ordering only with factors, so ask for those of a padded identity."""
-    upper = sp.triu(pattern, format="csc").astype(float)
+def _minimum_degree(upper: Any) -> Array:
+    """Each node's place. SciPy gives it only with factors, so factor a padded identity."""
     upper.data[:] = 0
     upper.setdiag(1)
-    lu = spilu(upper, 1, 1, permc_spec="MMD_AT_PLUS_A", panel_size=1, **SYMMETRIC_MODE)
-    return np.argsort(lu.perm_c)
+    return np.array(
+        spilu(upper, 1, 1, permc_spec="MMD_AT_PLUS_A", panel_size=1, **SYMMETRIC_MODE).perm_c
+    )
+
+
+def _postordered(upper: Any, places: Array) -> Array:
+    """An ordering with the same fill, in which each subtree of the elimination tree is contiguous.
+
+    That makes supernodes, and SuperLU's symmetric mode does not do it. The tree is Liu's, from
+    the few links that first join two subtrees: a spanning tree, by the later end of each link.
+    """
+    n, ends = len(places), (places[upper.indices], np.repeat(places, np.diff(upper.indptr)))
+    later, earlier = np.maximum(*ends), np.minimum(*ends)
+    links = minimum_spanning_tree(sp.csr_matrix((later + 1.0, (later, earlier)), (n, n))).tocoo()
+    above, sizes = list(range(n)), [1] * n
+    children, gaps = [], []  # how far each child comes before its parent
+    for parent, node in zip(links.row.tolist(), links.col.tolist()):
+        while (up := above[node]) != node:
+            above[node] = above[up]  # halves the path to the subtree's root
+            node = above[up]
+        above[node] = parent
+        children.append(node)
+        gaps.append(sizes[parent])
+        sizes[parent] += sizes[node]
+
+    root, before = np.arange(n), np.zeros(n, int)
+    root[children], before[children] = links.row, gaps
+    last = np.cumsum(np.where(before, 0, sizes))
+    while before[root].any():
+        before, root = before + before[root], root[root]
+    return np.argsort((last[root] - before)[places])

@@ -141,3 +141,17 @@ def test_metis_gives_the_same_model_from_smaller_factors(monkeypatch):
     monkeypatch.setitem(sys.modules, "pymetis", None)
     assert fill < factor(mesh(), None).fill
     assert gap(reduce(cube(), 4, method="fwbt")[0], dissected) < 1e-7
+
+
+@pytest.mark.parametrize("links", [0, 40, 150, 600])
+def test_the_ordering_is_a_postorder_of_its_elimination_tree(links):
+    rng, n = np.random.default_rng(links), 120
+    half = sp.coo_matrix((np.ones(links), rng.integers(n, size=(2, links))), (n, n))
+    matrix = sp.csc_matrix(2 * n * sp.identity(n) - half - half.T)
+    order = Graph(matrix).ordering
+    assert sorted(order) == list(range(n))
+    factor = np.linalg.cholesky(matrix.toarray()[np.ix_(order, order)])
+    below = np.linalg.inv(factor) != 0  # row k marks the subtree of k
+    assert all(row[row.argmax() : k + 1].all() for k, row in enumerate(below))
+    least = splu(matrix, "MMD_AT_PLUS_A", 0, relax=1, options={"SymmetricMode": True})
+    assert np.count_nonzero(factor) <= 1.05 * least.L.nnz
