@@ -59,6 +59,8 @@ class Search:
     def __init__(
         self, problem: Problem, frame: Frame, fastest: float, tick: Callable[[str], None]
     ) -> None:
+        # Until glibc has seen a large block freed, it returns each step's arrays to the system.
+        np.empty(2**20)
         self.problem, self.frame, self._fastest, self._tick = problem, frame, fastest, tick
         self.squares = LeastSquares(problem.measure, frame)
         self._growth = Growth(self.squares.base, problem.stable)
