@@ -19,8 +19,8 @@ from ._results.comparison import Comparison
 from ._results.info import ReductionInfo
 from ._results.loop_check import LoopCheck
 from ._results.migration import register_old_modules as _register_old_modules
+from ._sparse.system import SparseSystem, observer_controller
 from ._support.messages import MarginWarning, ReductionWarning
-from ._systems.sparse import SparseSystem, observer_controller
 
 __version__ = "0.2.0"
 __all__ = [

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from ._sparse.system import SparseSystem
 from ._support.base import Array, positive_number, whole_number
 from ._systems.checks import dense_size
 from ._systems.dense import Dense
-from ._systems.sparse import SparseSystem
 from ._systems.time import Time
 
 __all__ = ["four_disk", "heat_plate", "mass_spring_chain"]

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import control as ct
 
+from .._convert import System, reduced_name
 from .._pipeline.options import checked_goal, checked_methods, checked_options
 from .._pipeline.pipeline import SOLVERS
 from .._pipeline.table import tabulate
@@ -16,7 +17,6 @@ from .._problem.weighting import Weighting
 from .._results.comparison import Comparison
 from .._support.messages import warn
 from .._support.progress import Progress
-from .._systems.convert import System, reduced_name
 
 
 def compare(

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._analysis.laurent import principal_parts
+from .._convert import System, internal, reduced_name, same_kind
 from .._krylov.basis import Shift, krylov_bases, project
 from .._krylov.dominant import dominant_pole_search
+from .._sparse.large import Large
+from .._sparse.workers import Workers
 from .._support.base import MAX_ORDER, Array, whole_number
 from .._support.messages import warn
 from .._support.threads import blas_threads
-from .._systems.convert import System, internal, reduced_name, same_kind
 from .._systems.dense import Dense
-from .._systems.large import Large
-from .._systems.workers import Workers
 
 _CONJUGATE = 1e-12  # relative distance within which two points are each other's conjugate
 _FACTORISATIONS_PER_POLE, _SPARE_FACTORISATIONS = 10, 80

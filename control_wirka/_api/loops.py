@@ -7,13 +7,13 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from .._convert import System, time_of
 from .._loops.plant import ModelPlant
 from .._problem.plants import SURROGATE_VERDICT, cancellations, doubts, loops_with
 from .._problem.weighting import Weighting
 from .._results.loop_check import LoopCheck
 from .._support.base import norm_order
 from .._support.messages import warn
-from .._systems.convert import System, time_of
 from .._systems.dense import Dense
 from .._systems.equilibration import equilibrate
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._analysis.measure import ratio
+from .._convert import System
 from .._problem.pose import pose
 from .._problem.problem import Problem
 from .._problem.stand_ins import stand_in_for
@@ -14,7 +15,6 @@ from .._problem.weighting import Weighting
 from .._support.base import norm_order
 from .._support.messages import warn
 from .._support.threads import blas_threads
-from .._systems.convert import System
 from .._systems.dense import Dense
 from .._systems.unstable import same_unstable_part, split_alike
 

@@ -9,6 +9,7 @@ import control as ct
 import numpy as np
 
 from .._analysis.laurent import SCATTERED, singularities
+from .._convert import System, time_of
 from .._problem.plants import loops_with
 from .._problem.pose import pose
 from .._problem.stand_ins import stand_in_for
@@ -16,7 +17,6 @@ from .._problem.weighting import Weighting
 from .._results.canvas import Canvas
 from .._results.figures import Look, draw_errors, draw_loops, draw_peaks, draw_responses
 from .._support.base import positive_number, whole_number
-from .._systems.convert import System, time_of
 from .interpolate import dominant_poles
 
 _SURROGATE_ERROR = 1e-6

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import control as ct
 import numpy as np
 
+from .._convert import System, reduced_name
 from .._pipeline.delivery import hand_back
 from .._pipeline.options import checked_goal, checked_methods, checked_options
 from .._pipeline.pipeline import METHODS, Pipeline
@@ -16,7 +17,6 @@ from .._problem.pose import pose
 from .._problem.weighting import Weighting
 from .._support.messages import warn
 from .._support.progress import Progress
-from .._systems.convert import System, reduced_name
 
 
 def wreduce(

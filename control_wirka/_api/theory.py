@@ -9,10 +9,10 @@ import numpy as np
 
 from .._analysis.quadrature import Samples
 from .._analysis.residues import SharedPole, inner_product_terms, optimality_map_of, weight_terms
+from .._convert import System, as_dense
 from .._problem.weighting import system_or_gain
 from .._support.base import EPS, Array
 from .._support.threads import blas_threads
-from .._systems.convert import System, as_dense
 from .._systems.dense import Dense
 from .._systems.equilibration import equilibrate
 from .._systems.stability import split

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from .._sparse.system import SparseSystem
 from .._systems.checks import sample_time
-from .._systems.sparse import SparseSystem
 from .hdf5 import hdf5_variables
 from .market import is_market_file, market_variables
 from .matlab import matlab_variables

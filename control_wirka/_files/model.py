@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from .._sparse.system import SparseSystem
 from .._support.messages import warn
 from .._systems.checks import real_array, sample_time
-from .._systems.sparse import SparseSystem
 from .variables import NotNumeric, Variables, check_size, not_numeric, reading
 
 Shape = tuple[int, ...]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
+from .._sparse.workers import Workers
 from .._support.base import Array
 from .._systems.dense import Dense
 from .._systems.pencil import Pencil
-from .._systems.workers import Workers
 
 _REPEATED = 1e-9  # shifts this close, relative to their size, are one repeated shift
 _DEPENDENT = 1e-10  # a vector that is left this short by orthogonalisation brings nothing new

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.linalg as la
 
 from .._analysis.laurent import Singularity
+from .._sparse.large import Large
+from .._sparse.workers import Workers
 from .._support.base import EPS, Array
 from .._support.threads import blas_threads
-from .._systems.large import Large
 from .._systems.time import Time
-from .._systems.workers import Workers
 from .subspace import Subspace, solver_near
 
 _CONVERGED = 1e-10  # an eigenvector's backward error

@@ -10,11 +10,11 @@ from itertools import islice
 import numpy as np
 import scipy.linalg as la
 
+from .._sparse.factor import Factors
+from .._sparse.large import Large
+from .._sparse.workers import Workers
 from .._support.base import EPS, Array
 from .._systems.dense import Dense
-from .._systems.factor import Factors
-from .._systems.large import Large
-from .._systems.workers import Workers
 from .basis import new_directions, next_moment, real_parts, side_by_side
 
 _NUDGE = 1e-9  # moves a shift off a pole that it hits exactly

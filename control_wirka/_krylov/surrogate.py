@@ -14,12 +14,12 @@ import numpy as np
 
 from .._analysis.measure import Measure
 from .._analysis.weights import Weight
+from .._sparse.large import Large
+from .._sparse.workers import Workers
 from .._support.base import EPS, Array
 from .._support.threads import blas_threads
 from .._systems.dense import Dense
-from .._systems.large import Large
 from .._systems.stability import separate, split
-from .._systems.workers import Workers
 from .subspace import Subspace
 
 MAX_STATES = 1_500

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._problem.candidate import Bounds, Candidate
 from .._problem.problem import Problem
+from .._sparse.workers import Workers
 from .._support.base import Array
 from .._support.progress import Progress
 from .._systems.dense import Dense
-from .._systems.workers import Workers
 
 
 @dataclass(frozen=True)

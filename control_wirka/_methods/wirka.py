@@ -13,9 +13,9 @@ from .._analysis.measure import Measure
 from .._krylov.basis import Shift, project
 from .._krylov.dominant import Mode, dominant_pole_search, ranked_modes
 from .._problem.problem import Problem
+from .._sparse.large import Large
 from .._support.base import Array
 from .._support.stacks import by_node
-from .._systems.large import Large
 from .base import Options, Outcome
 from .iteration import Iterate, Iteration, Run, states
 

@@ -7,11 +7,11 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from .._convert import as_dense, same_kind
 from .._problem.problem import Problem
 from .._results.info import ReductionInfo
 from .._support.messages import ReductionWarning, filtered, warn
 from .._support.threads import blas_threads
-from .._systems.convert import as_dense, same_kind
 from .pipeline import Pipeline, Result
 
 _FAITHFUL = 1e-6  # how well a transfer function's coefficients must hold the response

@@ -14,9 +14,9 @@ from .._problem.fitting import FitProblem
 from .._problem.pose import Goal
 from .._problem.problem import Problem
 from .._problem.weighting import Weighting
+from .._sparse.workers import Workers
 from .._support.base import MAX_ORDER, norm_order, positive_number, whole_number
 from .._support.progress import Progress
-from .._systems.workers import Workers
 
 # The methods that each option applies to.
 _SCOPE = {

@@ -9,6 +9,7 @@ import control as ct
 import numpy as np
 
 from .._analysis.measure import ratio
+from .._convert import System, state_space
 from .._methods.auto import Auto
 from .._methods.balred import Balred
 from .._methods.base import Method, Options, Outcome
@@ -22,7 +23,6 @@ from .._results.info import ReductionInfo
 from .._results.loop_check import LoopCheck
 from .._support.base import MAX_ORDER
 from .._support.threads import blas_threads
-from .._systems.convert import System, state_space
 from .._systems.stability import is_stable
 from .flaws import Flaw, cancelled_poles, margin_flaws, method_flaws
 from .options import check_problem

@@ -8,13 +8,13 @@ from time import perf_counter
 import numpy as np
 
 from .._analysis.measure import Measure
+from .._convert import System
 from .._methods.base import Options
 from .._problem.candidate import Bounds
 from .._problem.pose import Goal
 from .._problem.problem import Problem
 from .._results.comparison import Comparison, Row
 from .._support.threads import blas_threads
-from .._systems.convert import System
 from .delivery import hand_back
 from .pipeline import Pipeline, Result
 

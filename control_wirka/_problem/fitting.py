@@ -12,9 +12,9 @@ from .._analysis.gramians import sampled_factor
 from .._analysis.measure import DataMeasure
 from .._analysis.quadrature import Samples, Table
 from .._analysis.vector_fitting import vector_fit
+from .._convert import is_data
 from .._support.base import Array
 from .._support.stacks import lengths, transposed
-from .._systems.convert import is_data
 from .._systems.data import Data, checked_data
 from .._systems.dense import Dense
 from .._systems.lyapunov import Balanced, balance

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from .._convert import is_data, time_of
 from .._loops.given import GivenPlant
 from .._loops.loop import Loop
 from .._loops.plant import ILL_POSED
+from .._sparse.large import Large
+from .._sparse.workers import Workers
 from .._support.base import Array
 from .._support.progress import Progress
 from .._support.threads import blas_threads
 from .._systems.checks import real_array
-from .._systems.convert import is_data, time_of
 from .._systems.data import Data, checked_data
 from .._systems.dense import Dense
-from .._systems.large import Large
 from .._systems.stability import split
 from .._systems.time import Time
 from .._systems.unstable import without_hidden_poles
-from .._systems.workers import Workers
 from .stand_ins import stand_in
 from .weighting import Weighting, is_system, system_or_gain
 

@@ -11,17 +11,17 @@ import numpy as np
 
 from .._analysis.measure import Measure, ratio
 from .._analysis.weights import Factor, Weight
+from .._convert import internal, is_data
 from .._krylov.surrogate import Surrogate
 from .._loops.given import GivenPlant
 from .._loops.loop import Channel, Loop
+from .._sparse.large import Large
+from .._sparse.workers import Workers
 from .._support.progress import Progress
 from .._support.threads import blas_threads
-from .._systems.convert import internal, is_data
 from .._systems.dense import Dense
-from .._systems.large import Large
 from .._systems.stability import split
 from .._systems.time import Time
-from .._systems.workers import Workers
 from .fitting import pose_fit
 from .plants import checked_plants, stable_loop
 from .problem import Problem

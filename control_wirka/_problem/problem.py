@@ -12,10 +12,10 @@ from .._analysis.measure import Measure, pooled
 from .._analysis.weights import MeanWeight, Weight
 from .._loops.given import GivenPlant
 from .._loops.loop import Loop
+from .._sparse.large import Large
 from .._support.base import Array
 from .._support.threads import blas_threads
 from .._systems.dense import Dense
-from .._systems.large import Large
 from .._systems.lyapunov import Balanced
 from .._systems.stability import is_stable
 from .._systems.time import Time

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._analysis.weights import Weight
+from .._convert import internal
 from .._krylov.surrogate import Surrogate
+from .._sparse.large import Large
+from .._sparse.workers import Workers
 from .._support.messages import warn
 from .._support.progress import Progress
-from .._systems.convert import internal
 from .._systems.dense import Dense
-from .._systems.large import Large
-from .._systems.workers import Workers
 from .weighting import Weighting
 
 # Relative errors of surrogates: that of a plant or weight, and the least that is ever asked for.

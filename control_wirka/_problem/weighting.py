@@ -11,11 +11,11 @@ import numpy as np
 import scipy.linalg as la
 import scipy.signal
 
+from .._convert import internal, time_of
+from .._sparse.large import Large
+from .._sparse.system import SparseSystem
 from .._systems.checks import real_array
-from .._systems.convert import internal, time_of
 from .._systems.dense import Dense
-from .._systems.large import Large
-from .._systems.sparse import SparseSystem
 from .._systems.stability import boundary_poles, split
 from .._systems.time import Time, common_time
 from .._systems.transfer import realise

@@ -1,7 +1,7 @@
 """Open the pickles of release 0.1.0, which name its private modules and hold all their caches.
 
-They also name `Dense`, `Modal`, `Schur`, `Time`, `SparseSystem` and `SparsePlusLowRank` in
-`_systems`. If one of those moves, its old place joins the table below.
+They also name `Dense`, `Modal`, `Schur` and `Time` in `_systems`. If one of those moves, its old
+place joins the table below.
 """
 
 from __future__ import annotations
@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from .._sparse.factor import SparsePlusLowRank
+from .._sparse.system import SparseSystem
 from .loop_check import LoopCheck
 
 
@@ -47,6 +49,8 @@ def register_old_modules() -> None:
     old: dict[str, dict[str, type]] = {
         "_info": {"LoopCheck": _OldLoopCheck},
         "_analysis.loop": {"Loop": _Attributes},
+        "_systems.factor": {"SparsePlusLowRank": SparsePlusLowRank},
+        "_systems.sparse": {"SparseSystem": SparseSystem},
     }
     for name, classes in old.items():
         module = sys.modules[f"control_wirka.{name}"] = ModuleType(f"control_wirka.{name}")

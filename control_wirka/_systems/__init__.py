@@ -1,1 +1,1 @@
-"""Dense and sparse models behind one small interface; conversion; files."""
+"""Small dense models and frequency data, their decompositions and their stability."""

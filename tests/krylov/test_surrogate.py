@@ -13,10 +13,10 @@ from support import METHODS, distance, gap, is_stable, quiet, random_system, red
 
 import control_wirka as cw
 from control_wirka._analysis.weights import Weight
+from control_wirka._convert import internal
 from control_wirka._krylov import surrogate
 from control_wirka._problem.weighting import band_weight
-from control_wirka._systems.convert import internal
-from control_wirka._systems.workers import Workers
+from control_wirka._sparse.workers import Workers
 
 KINDS = {
     "symmetric": (models.plate, 4, (10, 300)),

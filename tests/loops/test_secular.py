@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from support import distance, random_system
 
+from control_wirka._convert import as_dense
 from control_wirka._loops.secular import loop_poles
-from control_wirka._systems.convert import as_dense
 
 
 @pytest.mark.parametrize("dt", [0, 0.3])

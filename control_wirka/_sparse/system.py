@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._support.base import Array
-from .checks import dense_size, real_array, real_square_sparse, sample_time
-from .dense import Dense
+from .._systems.checks import dense_size, real_array, real_square_sparse, sample_time
+from .._systems.dense import Dense
+from .._systems.time import Time
 from .descriptor import standard_form
 from .factor import Solver, SparsePlusLowRank, factor_shifted, sparse_part
-from .time import Time
 
 
 class SparseSystem:

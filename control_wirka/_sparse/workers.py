@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from .._support.base import whole_number
 from .._support.messages import filtered
 from .._support.threads import blas_threads
+from .._systems.pencil import Pencil
 from .large import Large
-from .pencil import Pencil
 
 Model = TypeVar("Model", bound=Pencil)
 Result = TypeVar("Result")

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from .._support.base import Array
-from .pencil import Solve
+from .._systems.pencil import Solve
 from .solvers import direct
 
 Solver = Callable[[Any], Any]

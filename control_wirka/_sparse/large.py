@@ -12,13 +12,13 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from .._support.base import EPS, Array
+from .._systems.pencil import Pencil, Solve
+from .._systems.time import Time
 from .descriptor import IMPROPER, SINGULAR_CONDITION, SINGULAR_PENCIL, TRIAL_SHIFTS
 from .factor import Factors, SparsePlusLowRank, factor, factor_shifted, sparse_part, submatrix
 from .graph import Graph
-from .pencil import Pencil, Solve
 from .solvers import Iteration, cheapest, is_symmetric
-from .sparse import SparseSystem, is_identity
-from .time import Time
+from .system import SparseSystem, is_identity
 
 _MASS_ITERATIONS = 100
 _SMALL_BLOCK = 200  # rows of a block of E whose null space is found by a dense SVD

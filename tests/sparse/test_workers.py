@@ -9,7 +9,7 @@ import pytest
 from dask.distributed import Client, LocalCluster
 from support import gap, reduce
 
-from control_wirka._systems.large import Large
+from control_wirka._sparse.large import Large
 
 
 @contextmanager

@@ -7,16 +7,16 @@ from typing import Any, TypeAlias
 import control as ct
 import numpy as np
 
+from .._sparse.large import HigherIndex, Large
+from .._sparse.scaling import rescaled
+from .._sparse.system import SparseSystem, about_dc, densify
 from .._support.base import SMALL_STATES
 from .._support.messages import warn
-from .checks import dense_size, real_array
-from .dense import Dense
-from .equilibration import equilibrate, levelled
-from .large import HigherIndex, Large
-from .scaling import rescaled
-from .sparse import SparseSystem, about_dc, densify
-from .time import Time
-from .transfer import coefficient_doubt, fractions, realise
+from .._systems.checks import dense_size, real_array
+from .._systems.dense import Dense
+from .._systems.equilibration import equilibrate, levelled
+from .._systems.time import Time
+from .._systems.transfer import coefficient_doubt, fractions, realise
 
 System: TypeAlias = ct.StateSpace | ct.TransferFunction | SparseSystem
 

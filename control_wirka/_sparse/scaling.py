@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._support.base import Array
-from .equilibration import levelled
+from .._systems.equilibration import levelled
 from .factor import SparsePlusLowRank, sparse_part
 from .solvers import scaled
-from .sparse import SparseSystem
+from .system import SparseSystem
 
 _SWEEPS = 40
 _IMBALANCE = 8.0  # between a state's row and column; less than this is left as it is

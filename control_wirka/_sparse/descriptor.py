@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.base import EPS, Array
-from .dense import Dense
+from .._systems.dense import Dense
+from .._systems.equilibration import equilibrate
+from .._systems.time import Time
 from .elimination import Rounded, others, pivots
-from .equilibration import equilibrate
 from .factor import factor
-from .time import Time
 
 SINGULAR_PENCIL = (
     "the pencil sE - A is singular for every s, to working precision, so the model has no transfer "

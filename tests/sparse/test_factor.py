@@ -10,9 +10,9 @@ from scipy.sparse.linalg import splu
 from support import gap, reduce
 
 import control_wirka as cw
-from control_wirka._systems import graph, solvers
-from control_wirka._systems.factor import factor
-from control_wirka._systems.graph import Graph
+from control_wirka._sparse import graph, solvers
+from control_wirka._sparse.factor import factor
+from control_wirka._sparse.graph import Graph
 
 SIDE = 12
 

@@ -1,0 +1,1 @@
+"""Large and descriptor models, and their factorisations."""
