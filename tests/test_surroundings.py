@@ -56,3 +56,40 @@ def test_blocks_that_overlap_in_threads_leave_filters_and_blas_as_they_were():
         first_out.set()
         second.result()
         assert (threadpool_info(), warnings.filters) == before
+
+
+def counts():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_threads():
+    """BLAS on two threads, with no thread of Python in control of the limits."""
+    before = max(counts())
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(threadpool_limits, 2, "blas").result()
+    yield
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(threadpool_limits, before, "blas").result()
+
+
+@pytest.mark.parametrize("leaving", [(0, 1), (1, 0)])
+def test_blas_threads_come_back_and_stay_the_user_s_in_any_order_of_leaving(two_threads, leaving):
+    with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+        pools, blocks = (first, second), (blas_threads(), blas_threads())
+        for pool, block in zip(pools, blocks):
+            pool.submit(block.__enter__).result()
+        assert counts() == {1}
+        for k in leaving:
+            pools[k].submit(blocks[k].__exit__, None, None, None).result()
+        assert counts() == {2}
+        with threadpool_limits(1, "blas"):
+            assert counts() == {1}
+
+
+def test_a_limit_that_the_user_lifts_during_a_call_stays_lifted(two_threads):
+    with ThreadPoolExecutor(1) as pool:
+        with threadpool_limits(1, "blas"):
+            pool.submit((block := blas_threads()).__enter__).result()
+        pool.submit(block.__exit__, None, None, None).result()
+        assert counts() == {2}

@@ -38,7 +38,7 @@ def error_plot(
     Hz: bool | None = None,
     dB: bool | None = None,
     ax: Any = None,
-    title: str | None = None,
+    title: str | bool | None = None,
 ) -> ct.ControlPlot:
     """Plot the magnitudes of a model and its reductions, and below them the weighted errors.
 
@@ -58,7 +58,7 @@ def error_plot(
         The units of the axes; by default as python-control is configured.
     ax : Axes or two Axes, optional
         Where to draw. One Axes takes both panels.
-    title : str, optional
+    title : str or False, optional
 
     Returns
     -------
@@ -91,7 +91,7 @@ def residue_plot(
     delay: Any = None,
     count: int = 50,
     ax: Any = None,
-    title: str | None = None,
+    title: str | bool | None = None,
 ) -> ct.ControlPlot:
     """Plot the decay of the residues of a model and of its weights, each relative to its largest.
 
@@ -105,7 +105,7 @@ def residue_plot(
     count : int, default 50
         How many residues to show; a conjugate pair counts as two.
     ax : Axes, optional
-    title : str, optional
+    title : str or False, optional
 
     Returns
     -------
@@ -153,7 +153,7 @@ def loop_plot(
     Hz: bool | None = None,
     dB: bool | None = None,
     ax: Any = None,
-    title: str | None = None,
+    title: str | bool | None = None,
 ) -> ct.ControlPlot:
     """Plot the closed loop with the full and the reduced controllers, and below it their errors.
 
@@ -182,7 +182,7 @@ def loop_plot(
         Over frequency: the units of the axes; by default as python-control is configured.
     ax : Axes, or one for each panel, optional
         Where to draw. One Axes takes all the panels: two, or four for 'peaks'.
-    title : str, optional
+    title : str or False, optional
 
     Returns
     -------

@@ -72,7 +72,9 @@ def pose_fit(
     left = _weight_values(weighting.output_weight, "output_weight", data)
     right = _weight_values(weighting.weight, "weight", data)
     if weighting.band is not None:
-        right = band_weight(weighting.band, time)(time.from_s(s))
+        right = band_weight(weighting.band, time if sys.dt is None else Time(sys.dt))(
+            time.from_s(s)
+        )
     measure, weight = (
         DataMeasure(Table(s, [left, data.values, right], time)),
         lengths(left) * lengths(right),

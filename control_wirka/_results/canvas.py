@@ -20,7 +20,7 @@ class Canvas:
     """Panels above one another. A single `ax` takes them all, each with its own dashes."""
 
     def __init__(
-        self, ax: Any, panels: int, title: str | None, names: Sequence[str] = ("", "error")
+        self, ax: Any, panels: int, title: str | bool | None, names: Sequence[str] = ("", "error")
     ) -> None:
         self._names = names
         if ax is None:
@@ -40,7 +40,7 @@ class Canvas:
         self._merged = len(self.axes) < panels
         self._lines: list[list[Any]] = [[] for _ in self.axes]
         self._entries: list[tuple[Any, str]] = []
-        if title is not None:
+        if title is not None and title is not False:
             self.axes[0].set_title(_literal(title))
 
     def draw(
@@ -80,7 +80,9 @@ class Canvas:
         for k, drawn in enumerate(self._lines):
             lines[k, 0] = drawn
         axes = np.array(self.axes, object).reshape(-1, 1)
-        return ct.ControlPlot(lines, axes, self.axes[0].figure, legend=np.array([[legend]]))
+        legends = np.full(axes.shape, None, object)
+        legends[0, 0] = legend
+        return ct.ControlPlot(lines, axes, self.axes[0].figure, legend=legends)
 
 
 class Bode:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
 from .._support.base import require
+from .._support.messages import Said, recorded, warn
 from .canvas import Canvas
 from .info import ReductionInfo
+from .report import printable
+from .stored import restored, stored
 
 _ERRORS = {
     "h2_error": "Weighted H2 error",
@@ -56,6 +60,28 @@ class Row(NamedTuple):
     rejection_loss: float = np.nan
     loop_norm: float = np.nan
 
+    def state(self) -> dict[str, Any]:
+        """Return the row as plain data, with the model that it hands back and its warnings."""
+        state = self._asdict()
+        if hand_back := state.pop("hand_back"):
+            with recorded() as said:
+                state |= {"model": stored(hand_back()), "warnings": said}
+        return state
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Row:
+        """A column that an earlier release did not store has its default."""
+        row = cls(**{name: state[name] for name in cls._fields if name in state})
+        if "model" not in state:
+            return row
+        return row._replace(hand_back=partial(_replay, restored(state["model"]), state["warnings"]))
+
+
+def _replay(model: Any, said: Said) -> Any:
+    for message, category in said:
+        warn(message, category)
+    return model
+
 
 class _Models(Mapping[tuple[str, int], Any]):
     """Looking a model up gives the warnings that `wreduce` gives with it."""
@@ -88,6 +114,7 @@ class Comparison:
     """The result of `compare`. It prints as a table, in a terminal and in a notebook.
 
     At each order, the smallest error (or closed-loop norm) that keeps the loop is marked.
+    A pickle or a copy holds the figures and the models with their warnings.
 
     Attributes
     ----------
@@ -102,6 +129,8 @@ class Comparison:
     >>> table.models["auto", 4].nstates
     4
     """
+
+    __module__ = "control_wirka"
 
     _name: str
     _rows: tuple[Row, ...]
@@ -143,7 +172,7 @@ class Comparison:
         )
 
     def plot(
-        self, column: str | None = None, *, ax: Any = None, title: str | None = None
+        self, column: str | None = None, *, ax: Any = None, title: str | bool | None = None
     ) -> ct.ControlPlot:
         """Plot an error against the order, and cross out what destabilises the loop.
 
@@ -153,7 +182,7 @@ class Comparison:
             An error or a figure of the loop, named as in `to_pandas`. By default what is
             minimised: 'h2_error', 'hinf_error' or 'loop_norm'.
         ax : Axes, optional
-        title : str, optional
+        title : str or False, optional
 
         Returns
         -------
@@ -185,15 +214,23 @@ class Comparison:
         draw(lost, "loop unstable", linestyle="", marker="x", ms=10, color="black", zorder=4)
         return canvas.finish("Order", [labels[column]], "count", ["log"])
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = {each.name.lstrip("_"): getattr(self, each.name) for each in fields(self)}
+        return state | {"rows": [row.state() for row in self._rows]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({f"_{name}": value for name, value in state.items()})
+        vars(self).update(_rows=tuple(map(Row.from_state, state["rows"])))
+
     def __repr__(self) -> str:
         heads = self._heads()
-        table = [dict(zip(heads, heads)), *map(self._cells, self._rows)]
+        table = [dict(zip(heads, map(printable, heads))), *map(self._cells, self._rows)]
         widths = {head: max(len(cells[head]) for cells in table) for head in heads}
         lines = [
             "  ".join(f"{cells[h]:{'<' if h in _LEFT_ALIGNED else '>'}{widths[h]}}" for h in heads)
             for cells in table
         ]
-        return "\n".join([self._caption(), *(line.rstrip() for line in lines)])
+        return printable("\n".join([self._caption(), *(line.rstrip() for line in lines)]))
 
     def _repr_html_(self) -> str:
         def line(tag: str, cells: dict[str, str], style: str = "") -> str:

@@ -29,7 +29,7 @@ Curves = list[tuple[str, list[Loop]]]
 
 class Look(NamedTuple):
     ax: Any
-    title: str | None
+    title: str | bool | None
     Hz: bool | None
     dB: bool | None
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
 
 import control as ct
 import numpy as np
@@ -13,6 +15,7 @@ from .._support.base import Array
 from .._support.threads import blas_threads
 from .loop_check import LoopCheck
 from .report import Report
+from .stored import restored, stored
 
 _EXCESS_GAIN = 10.0  # a result that peaks this much higher than the full model is pointed out
 
@@ -21,7 +24,8 @@ _EXCESS_GAIN = 10.0  # a result that peaks this much higher than the full model 
 class ReductionInfo(Report):
     """How a reduction went, from ``wreduce(..., full_output=True)``.
 
-    The errors are computed when first read. They are infinite if `stable` is False.
+    The errors are computed when first read. They are infinite if `stable` is False. A pickle or a
+    copy holds the model and every figure, but not the full system.
 
     Attributes
     ----------
@@ -65,6 +69,8 @@ class ReductionInfo(Report):
     (6, 'the optimality conditions hold')
     """
 
+    __module__ = "control_wirka"
+
     model: ct.StateSpace
     method: str
     order: int
@@ -87,22 +93,22 @@ class ReductionInfo(Report):
             return self.loops[0]
         return max(self.loops, key=lambda loop: loop._severity, default=None)
 
-    @property
+    @cached_property
     def h2_error(self) -> float:
         with blas_threads():
             return self._candidate.h2_error
 
-    @property
+    @cached_property
     def hinf_error(self) -> float:
         with blas_threads():
             return self._candidate.hinf_error
 
-    @property
+    @cached_property
     def relative_error(self) -> float:
         with blas_threads():
             return ratio(self._candidate.error(self._p), self._candidate.problem.norm(self._p))
 
-    @property
+    @cached_property
     def lower_bound(self) -> float | None:
         problem, candidate = self._candidate.problem, self._candidate
         with blas_threads(problem.size):
@@ -112,12 +118,36 @@ class ReductionInfo(Report):
                 else None
             )
 
+    @cached_property
+    def _surrogate(self) -> bool:
+        return self._candidate.problem.surrogate
+
+    @cached_property
+    def _gain_ratio(self) -> float:
+        with blas_threads():
+            return self._candidate.gain_ratio if self.stable else np.inf
+
+    @classmethod
+    def _stored_names(cls) -> list[str]:
+        """List the fields and the figures. Only a cached property may read `_candidate`."""
+        figures = [name for name, each in vars(cls).items() if isinstance(each, cached_property)]
+        return [each.name for each in fields(cls) if each.name != "_candidate"] + figures
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name.lstrip("_"): getattr(self, name) for name in self._stored_names()}
+        return state | {"model": stored(self.model)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an earlier release did not store is None."""
+        vars(self).update({name: state.get(name.lstrip("_")) for name in self._stored_names()})
+        vars(self).update(model=restored(state["model"]), _candidate=None)
+
     def _title(self) -> tuple[str, bool]:
         good = self.converged and self.stable and all(loop.stable for loop in self.loops)
         return f"{self.model.name}: order {self.order} by {self.method!r}", good
 
     def _rows(self) -> list[tuple[str, str]]:
-        where = ", on a surrogate" * self._candidate.problem.surrogate
+        where = ", on a surrogate" * self._surrogate
         notes: dict[float, list[str]] = {2: [], np.inf: []}
         notes[self._p].append(f"relative {self.relative_error:.3g}{where}")
         if self.lower_bound:
@@ -131,7 +161,7 @@ class ReductionInfo(Report):
             )
         if not self.stable:
             rows.insert(0, ("UNSTABLE", "the reduction made unstable poles"))
-        elif (excess := self._candidate.gain_ratio) > _EXCESS_GAIN:
+        elif (excess := self._gain_ratio) > _EXCESS_GAIN:
             advice = "where the error does not see it; max_peak bounds it"
             rows.append(("PEAK GAIN", f"{excess:.0f} times the original's, {advice}"))
         if len(self.loops) > 1:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from .._systems.data import Data
 from .._systems.dense import Dense
 from .._systems.time import Time
 from .report import Report
+from .stored import ReadOnly
 
 
 class LoopCheck(Report):
@@ -252,7 +252,7 @@ class LoopCheck(Report):
 
 def _peaks(loop: Loop) -> Mapping[str, float]:
     with blas_threads():
-        return MappingProxyType({name: peak.gain for name, peak in loop.peaks.items()})
+        return ReadOnly({name: peak.gain for name, peak in loop.peaks.items()})
 
 
 def _matrices(sys: Dense) -> tuple[Array, Array, Array, Array, float]:

@@ -3,6 +3,15 @@
 from __future__ import annotations
 
 import html
+import sys
+
+_SPELLED = str.maketrans({"∞": "inf", "±": "+/-"})
+
+
+def printable(text: str) -> str:
+    """Spell the library's symbols in ASCII, and escape what else the output cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.translate(_SPELLED).encode(encoding, "backslashreplace").decode(encoding)
 
 
 class Report:
@@ -16,9 +25,9 @@ class Report:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        rows = self._rows()
+        rows = [(printable(label), text) for label, text in self._rows()]
         width = max(len(label) for label, _ in rows)
-        return "\n".join([self._title()[0], *(f"  {k:{width}}  {v}" for k, v in rows)])
+        return printable("\n".join([self._title()[0], *(f"  {k:{width}}  {v}" for k, v in rows)]))
 
     def _repr_html_(self) -> str:
         (title, good), cell = self._title(), 'style="text-align:left"'

@@ -7,9 +7,13 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE = __name__.split(".")[0]
+
+Said = list[tuple[str, type[UserWarning]]]
+_RECORD: ContextVar[Said | None] = ContextVar("record", default=None)
 
 
 class ReductionWarning(UserWarning):
@@ -25,6 +29,8 @@ class ReductionWarning(UserWarning):
     ...     warnings.simplefilter("error", cw.ReductionWarning)
     ...     reduced = cw.wreduce(cw.examples.mass_spring_chain(5), 4)
     """
+
+    __module__ = "control_wirka"
 
 
 class MarginWarning(UserWarning):
@@ -44,14 +50,30 @@ class MarginWarning(UserWarning):
     ...     reduced = K.wreduce(4, plant=P)
     """
 
+    __module__ = "control_wirka"
+
 
 def warn(message: str, category: type[UserWarning] = ReductionWarning) -> None:
     """Issue a warning that points at the caller's line."""
+    if (said := _RECORD.get()) is not None:
+        said.append((message, category))
+        return
     level = 2
     frame: FrameType | None = sys._getframe(1)
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == _PACKAGE:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def recorded() -> Iterator[Said]:
+    """Collect the library's warnings from this block, in this thread, instead of issuing them."""
+    said: Said = []
+    token = _RECORD.set(said)
+    try:
+        yield said
+    finally:
+        _RECORD.reset(token)
 
 
 class _ThisThread:
@@ -74,9 +96,12 @@ def filtered(action: str, category: type[Warning] = Warning) -> Iterator[None]:
     pattern = _ThisThread()
     entry, filters = (action, pattern, category, None, 0), warnings.filters
     filters.insert(0, entry)  # type: ignore[attr-defined]
+    # What the block filters must not be recorded either.
+    token = _RECORD.set(None if issubclass(ReductionWarning, category) else _RECORD.get())
     try:
         yield
     finally:
+        _RECORD.reset(token)
         pattern.thread = None  # inert, should another thread have copied the list
         for place in (filters, warnings.filters):
             with contextlib.suppress(ValueError):

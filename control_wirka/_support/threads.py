@@ -4,45 +4,49 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator
+from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
 from .base import SMALL_STATES
 
-
-class _OneThread:
-    """The limit is process-wide, so the first block to enter sets it and the last lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._blocks = threading.Lock(), 0
-        self._limit: Any = None
-
-    @cached_property
-    def _pools(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._blocks:
-                self._limit = self._pools.limit(limits=1, user_api="blas")
-            self._blocks += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._blocks -= 1
-            if not self._blocks:
-                self._limit.restore_original_limits()
+_LIMITING = threading.Lock()
 
 
-_ONE_THREAD = _OneThread()
-
-
-def blas_threads(states: int = 0) -> contextlib.AbstractContextManager[Any]:
+@contextlib.contextmanager
+def blas_threads(states: int = 0) -> Iterator[None]:
     """Run a block on one BLAS thread, unless it works on large dense matrices.
 
     NumPy, SciPy and slycot each bring a BLAS, and on small matrices their idle threads
-    take the cores from one another.
+    take the cores from one another. The limit is process-wide, and only the thread that set it
+    can lift it. So one block holds it at a time, and those that overlap with it change nothing.
     """
-    return contextlib.nullcontext() if states > SMALL_STATES else _ONE_THREAD
+    with contextlib.ExitStack() as stack:
+        if states <= SMALL_STATES and _LIMITING.acquire(blocking=False):
+            stack.callback(_LIMITING.release)
+            stack.enter_context(_one_thread())
+        yield
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """Limit every BLAS, and afterwards restore those that the user has not set in the meantime."""
+    blas, nothing = _pools()
+    before = {pool: count for pool in blas.lib_controllers if (count := pool.num_threads) != 1}
+    with nothing.limit():  # leaving such a block lets other threads set limits again
+        try:
+            for pool in before:
+                pool.set_num_threads(1)
+            yield
+        finally:
+            for pool, count in before.items():
+                if pool.num_threads == 1:
+                    pool.set_num_threads(count)
+
+
+@cache
+def _pools() -> tuple[ThreadpoolController, ThreadpoolController]:
+    """Return a controller of the BLAS libraries, and one of no library."""
+    controller = ThreadpoolController()
+    return controller.select(user_api="blas"), controller.select(user_api=[])
