@@ -177,7 +177,7 @@ def loop_plot(
         Over frequency: frequencies in rad/s, or the two ends of their range. For 'cosine': the
         input's frequency, by default 2 rad/s.
     timepts : array or float, optional
-        Equally spaced times, or the final time.
+        Increasing times, or the final time. The loop is at rest until the first.
     Hz, dB : bool, optional
         Over frequency: the units of the axes; by default as python-control is configured.
     ax : Axes, or one for each panel, optional

@@ -22,6 +22,7 @@ from .._systems.time import Time
 from .canvas import REFERENCE, Bode, Canvas
 
 _FREQUENCIES, _TIME_POINTS, _MOST_SAMPLES = 600, 2000, 20_000
+_ON_A_SAMPLE = 1e-4  # of the period
 
 # A label and its loop with each plant. The first curve is the full controller's.
 Curves = list[tuple[str, list[Loop]]]
@@ -102,10 +103,9 @@ def draw_responses(
     wanted = [factor * simulate(full, t, kind, omega) for full in fulls]
     for k, (label, loops) in enumerate(curves):
         for loop, full in zip(loops, wanted):
-            response = factor * simulate(loop, t, kind, omega) if k else full
             # A diverging response leaves the picture, so that the others stay readable.
-            inside = abs(_trace(response)) <= 4 * abs(_trace(full)).max()
-            response = np.where(np.minimum.accumulate(inside), response, np.nan)
+            limit = np.inf if loop.stable else 4 * abs(_trace(full)).max()
+            response = factor * simulate(loop, t, kind, omega, limit) if k else full
             style = _style(k) | ({"linewidth": 1} if k else {})
             canvas.draw(0, t, _trace(response), label, again=loop is not loops[0], **style)
             if k:
@@ -157,7 +157,7 @@ def _times(timepts: Any, full: Loop, omega: float) -> Array:
     """The user's, or long enough to show the full loop settle or ring."""
     time, SP = full.time, Channel(full, "SP")
     if np.ndim(timepts):
-        return real_array(timepts, "timepts")
+        return _checked_times(real_array(timepts, "timepts"), time)
     if timepts is not None:
         end = positive_number(timepts, "timepts")
     else:
@@ -170,8 +170,16 @@ def _times(timepts: Any, full: Loop, omega: float) -> Array:
         end += 2 * getattr(full.plant, "delays", np.zeros(1)).max() * (time.dt or 1)
     if not time.dt:
         return np.linspace(0, end, _TIME_POINTS)
-    steps = max(2, int(end / time.dt) + 1)
-    return time.dt * np.arange(min(steps, _MOST_SAMPLES) if timepts is None else steps)
+    last = max(1, int(end / time.dt + _ON_A_SAMPLE))
+    return time.dt * np.linspace(0, last, min(last + 1, _MOST_SAMPLES)).round()
+
+
+def _checked_times(t: Array, time: Time) -> Array:
+    if t.ndim != 1 or len(t) < 2 or np.any(np.diff(t) <= 0):
+        raise ValueError("timepts must be a final time, or two or more increasing times.")
+    if time.dt and abs(((t - t[0]) / time.dt + 0.5) % 1 - 0.5).max() > _ON_A_SAMPLE:
+        raise ValueError(f"timepts must be whole samples apart, and dt is {time.dt}.")
+    return t
 
 
 def _trace(outputs: Array) -> Array:

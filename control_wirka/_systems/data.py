@@ -13,6 +13,7 @@ from .time import Time
 
 MAX_FREQUENCIES = 200_000
 _NYQUIST = 1e8  # the value of s / j that stands for z = -1
+_IN_PRINT = 5e-3  # by how much three digits can round the Nyquist frequency up
 
 
 class Data(NamedTuple):
@@ -55,7 +56,8 @@ def checked_data(frd: ct.FrequencyResponseData, name: str, time: Time) -> Data:
         raise ValueError(f"{name} needs more frequencies: it has {count}.")
     if time.dt:
         angle = omega * (frd.dt or time.dt)
-        if angle.max() > np.pi * (1 + 1e-9):
+        beyond = np.unique(angle[angle > np.pi * (1 + 1e-9)])
+        if len(beyond) > 1 or angle.max() > np.pi * (1 + _IN_PRINT):
             raise ValueError(
                 f"{name} has the frequency {omega.max():.6g}, beyond the Nyquist frequency "
                 f"{np.pi / (frd.dt or time.dt):.6g} {time.unit}. Check dt and the unit."

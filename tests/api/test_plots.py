@@ -33,10 +33,13 @@ def test_residue_plot_draws_the_normalised_residues():
 def test_loop_plot_draws_python_controls_responses(kind, dt):
     plant, full = (sys.sample(dt) if dt else sys for sys in (P, K))
     reduced, t = cw.wreduce(full, 4, plant=plant), np.arange(200) / 10
+    cosine = ct.ss(s / (s**2 + 4))  # the source of the input, as its response to an impulse
+    if dt:
+        cosine = ct.ss(ct.tf([dt, -dt * np.cos(2 * dt), 0], [1, -2 * np.cos(2 * dt), 1], dt))
     simulate = {
         "impulse": ct.impulse_response,
         "step": ct.step_response,
-        "cosine": lambda loop, t: ct.forced_response(loop, t, np.cos(2 * t)),
+        "cosine": lambda loop, t: ct.impulse_response(loop * cosine, t),
     }[kind]
     y, yr = (simulate(ct.feedback(plant, controller), t).outputs for controller in (full, reduced))
     lines = cw.loop_plot(plant, full, reduced, kind=kind, timepts=t).lines
@@ -77,3 +80,70 @@ def test_the_unit_of_frequency_follows_the_weights_sample_time():
     plot = cw.error_plot(G, G, W, Hz=False)
     assert plot.axes[1, 0].get_xlabel() == "Frequency [rad/s]"
     assert plot.lines[0, 0][0].get_xdata().max() == approx(10 * np.pi)
+
+
+FULL, SMALL = ct.ss(0.5 + 0.3 / (s + 1) + 0.1 / (s + 4)), ct.ss(0.5 + 0.4 / (s + 1.2))
+LAG = ct.ss(3 / ((s + 1) * (s + 3)))
+
+
+def drawn(*loop, **options):
+    return cw.loop_plot(*loop, **options).lines[0, 0][1].get_ydata()
+
+
+def on_a_fine_grid(closed, kind, t):
+    grid = np.arange(t[0], t[-1] + 0.2, closed.dt or 1e-3)
+    u = np.cos(2 * grid) if kind == "cosine" else np.ones(len(grid))
+    if kind == "impulse":
+        outputs = ct.impulse_response(closed, grid, squeeze=False).outputs.sum(axis=1)
+    else:
+        outputs = ct.forced_response(closed, grid, [u] * closed.ninputs, squeeze=False).outputs
+    return np.interp(t, grid, outputs[0] if len(outputs) == 1 else np.linalg.norm(outputs, axis=0))
+
+
+@pytest.mark.parametrize("kind", ["impulse", "step", "cosine"])
+@pytest.mark.parametrize("dt, delay", [(0, None), (0, 0.3), (0.1, None), (0.1, 0.3)])
+def test_time_plots_are_true_at_few_and_uneven_times_that_start_late(kind, dt, delay):
+    loop = [each.sample(dt) if dt else each for each in (LAG, FULL, SMALL)]
+    late = ct.tf(1, [1, 0, 0, 0], dt) if dt else ct.tf(*ct.pade(0.3, 9))
+    closed = ct.feedback(loop[0] * ct.ss(late) if delay else loop[0], loop[2])
+    t = np.array([2, 2.7, 2.8, 4, 7.5, 8])
+    found = drawn(*loop, kind=kind, delay=delay, timepts=t)
+    assert found == approx(on_a_fine_grid(closed, kind, t), abs=1e-3)
+
+
+def test_each_input_has_its_own_delay_in_a_time_plot():
+    P = ct.ss([[0.5, 0.2], [0, 1.3]], [[1, 0.5], [0.1, 1]], np.eye(2), 0, True)
+    K = ct.ss([], [], [], np.diag([0.2, 0.45]), True)
+    late = ct.append(ct.ss(ct.tf(1, [1, 0, 0, 0], True)), ct.ss(ct.tf(1, [1, 0], True)))
+    t = np.arange(0.0, 400, 7)
+    found = drawn(P, K, K, kind="cosine", delay=[3, 1], timepts=t)
+    assert found == approx(on_a_fine_grid(ct.feedback(P * late, K), "cosine", t))
+
+
+def test_a_jump_after_a_delay_is_whole_however_long_the_plot():
+    """Until the first echo, the impulse response is the plant's own."""
+    P, K, t = ct.ss(5 / (s + 5)), ct.tf(0.5, 1), np.array([0, 0.9, 1, 1.1, 1.5, 300])
+    found = drawn(P, K, K, kind="impulse", delay=1, timepts=t)
+    assert found == approx(5 * np.exp(-5 * (t - 1)) * (t >= 1), abs=0.03)
+
+
+def test_a_stable_loop_is_drawn_to_the_end_and_an_unstable_one_until_it_leaves():
+    tight = ct.ss(20 * (s + 1) / (s / 50 + 1))
+    assert drawn(LAG, tight, SMALL, kind="step", timepts=40)[-1] == approx(1 / (1 + SMALL(0).real))
+    for delay in (None, 0.01):
+        lost = drawn(LAG, tight, -9 * SMALL, kind="step", timepts=400, delay=delay)
+        assert np.isfinite(lost[0]) and np.isnan(lost[-1])
+    sampled = [each.sample(0.1) for each in (LAG, FULL, SMALL)]
+    assert len(drawn(*sampled, kind="step", timepts=0.3)) == 4
+
+
+@pytest.mark.parametrize("timepts", [[1.0], [0, 2, 1], [[0, 1]], [0, 0.25]])
+def test_times_that_cannot_be_drawn_are_refused(timepts):
+    with pytest.raises(ValueError, match="timepts"):
+        drawn(*(each.sample(0.1) for each in (LAG, FULL, SMALL)), kind="step", timepts=timepts)
+
+
+def test_no_title_and_the_legends_follow_python_control():
+    plot = cw.loop_plot(LAG, FULL, SMALL, kind="peaks", title=False)
+    assert not any(ax.get_title() for ax in plot.axes.flat)
+    assert plot.legend.tolist() == [[ax.get_legend()] for ax in plot.axes.flat]
