@@ -43,11 +43,11 @@ def maxima(
 ) -> Maxima:
     """Zoom in on the highest of `gain`, which is `function` at the nodes, as (response, node).
 
-    Where the nodes rest on data, the maxima are those at the data.
+    Where the nodes rest on data, the maxima are those at the nodes: noise has no smooth top.
     """
     omega = samples.s.imag
     if len(samples.measured):
-        best = np.where(np.isin(omega, samples.measured), gain, -1).argmax(axis=1)
+        best = gain.argmax(axis=1)
         return Maxima(np.arange(len(gain)), omega[best], gain[np.arange(len(gain)), best])
     order = np.argsort(omega)
     omega, gain = _denser(

@@ -35,6 +35,7 @@ ROUGH = Rule(4, 2.0, 2.0)
 
 
 UNDAMPED = 1e-7  # a damping ratio below which an open-loop pole is not resolved
+_NODES_ON_DATA = 10  # per panel at least, so that the highest is within 1 % of a peak
 
 
 class Resolvable(Protocol):
@@ -135,7 +136,7 @@ class Samples:
 
     def _sample(self, panels: Array) -> list[Array]:
         """The number of nodes in each panel, and s, the weights and the values at them."""
-        x, w = _gauss(self._rule.nodes)
+        x, w = _gauss(_NODES_ON_DATA if len(self.measured) else self._rule.nodes)
         low, width = panels[:, :1], np.diff(panels)
         tail = np.isinf(width)  # integrated in 1 / ω
         omega = np.where(tail, low / x, low + width * x)
@@ -151,12 +152,15 @@ class Samples:
         return [counts, s, weights, *self.function(self.time.from_s(s))]
 
     def _on_data(self, panel: Array, omega: Array, weights: Array) -> tuple[Array, Array]:
-        """A midpoint rule on a panel's measured frequencies, and its Gauss nodes if few."""
+        """A midpoint rule on a panel's measured frequencies, and its Gauss nodes if few.
+
+        The narrowest panels surround an undamped pole, on which a measured frequency may lie.
+        """
         first, last = np.searchsorted(self.measured[:-1], panel)
         inside = self.measured[first : last + (panel[1] == self.measured[-1])]
-        if not len(inside):
+        if not len(inside) or panel[1] - panel[0] < 10 * UNDAMPED * panel[0]:
             return omega, weights
-        omega = np.union1d(inside, omega) if len(inside) < 2 * len(omega) else inside
+        omega = np.union1d(inside, omega) if len(inside) < len(omega) else inside
         return omega, np.diff(np.concatenate([panel[:1], (omega[1:] + omega[:-1]) / 2, panel[1:]]))
 
     def _singularities(self, systems: Sequence[Resolvable]) -> tuple[Array, Array]:

@@ -77,7 +77,7 @@ def check_loop(
     weighting = Weighting(sign=sign, delay=delay, **{"lft" if lft else "plant": _given(plant)})
     plants, _, loops_by_plant = loops_with(weighting, controller, {"reduced": reduced})
     loops = [loop for (loop,) in loops_by_plant]
-    notes = [SURROGATE_VERDICT] * any(given.surrogate for given in plants) + doubts(loops)
+    notes = [SURROGATE_VERDICT] * any(given.surrogate for given in plants) + doubts(loops, p)
     for given, loop in zip(plants, loops):
         notes += [] if loop.stable else cancellations(given, loop.controller)
     for note in notes:

@@ -9,8 +9,8 @@ import numpy as np
 from .._support.base import Array
 from .._support.stacks import times, transposed
 from .._systems.dense import Dense
+from .continuation import Continuation
 from .delayed import delay_response
-from .measured import MeasuredPlant
 from .plant import feedback
 from .responses import Closed, Response
 
@@ -22,12 +22,12 @@ class Generalised:
     is first closed with the controller `centre`, and K is applied as a change of it.
     """
 
-    def __init__(self, given: Dense | MeasuredPlant, centre: Dense, delays: Array) -> None:
+    def __init__(self, given: Dense | Continuation, centre: Dense, delays: Array) -> None:
         self.given, self.delays, self.time = given, delays, centre.time
         (p, m), (outputs, inputs) = centre.shape, given.D.shape
         self._z, self._y = slice(outputs - m), slice(outputs - m, None)
         self._w, self._u = slice(inputs - p), slice(inputs - p, None)
-        self.blocks: Dense | MeasuredPlant = given
+        self.blocks: Dense | Continuation = given
         self._centre = Dense.gain(0 * centre.D, self.time)
         if isinstance(given, Dense):
             into, out_of = (
@@ -45,7 +45,7 @@ class Generalised:
         (T, centre, delay), z, y, w, u = sampled, self._z, self._y, self._w, self._u
         closed = Closed(-T[y, u], delay * K - centre)
         L, R = times(T[z, u], closed.Si), times(closed.S, T[y, w])
-        return Response(T[z, w] + times(L, closed.K, T[y, w]), L * transposed(delay), R)
+        return Response(T[z, w] + times(T[z, u], times(closed.K, R)), L * transposed(delay), R)
 
     def at_infinity(self, controller: Dense) -> Response:
         sampled = (

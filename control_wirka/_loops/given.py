@@ -9,6 +9,7 @@ import numpy as np
 from .._support.base import Array
 from .._systems.data import Data
 from .._systems.dense import Dense
+from .continuation import Continuation
 from .delayed import DelayedPlant
 from .generalised import Generalised
 from .loop import Loop
@@ -33,18 +34,18 @@ class GivenPlant:
         factor = -1 if self.lft else -self.sign
         plant: Plant
         if isinstance(given, Data):
-            plant = MeasuredPlant(
-                given._replace(values=factor * given.values[outputs, inputs]),
-                self.delays,
-                controller,
-            )
+            data = given._replace(values=factor * given.values[outputs, inputs])
+            plant = MeasuredPlant(data, self.delays, controller)
+            floor = plant.response.floor
         else:
             model = given.channels(outputs, inputs) if self.lft else given
             model = model if factor == 1 else -model
             plant = DelayedPlant(model, self.delays) if self.delays.any() else ModelPlant(model)
         if self.lft:
+            outside_the_loop = np.ones(given.shape, bool)
+            outside_the_loop[outputs, inputs] = False
             blocks = (
-                MeasuredPlant(given, np.zeros(1), controller) if isinstance(given, Data) else given
+                Continuation(given, outside_the_loop, floor) if isinstance(given, Data) else given
             )
             general = Generalised(blocks, controller, self.delays)
         return Loop(plant, controller, general)

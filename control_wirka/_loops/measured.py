@@ -2,126 +2,121 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from .._analysis.quadrature import grid, off_the_boundary
 from .._support.base import Array
-from .._support.stacks import lengths
+from .._support.stacks import by_node, gains
 from .._systems.data import Data
 from .._systems.dense import Dense
 from .._systems.unstable import without_integrators
+from .continuation import Continuation
 from .delayed import delay_response
-from .nyquist import characteristic, follow, unstable_poles
+from .nyquist import Winding, characteristic, follow, unstable_poles
 from .plant import Closure, Plant
 
-_JUMP = 1.0  # radians between neighbouring samples; noise of a few per cent stays well below
-_ROLLED_OFF = 0.5  # the loop gain at the highest frequency
-_FAINT = 0.02  # and one at the lowest that could hardly grow to 1 below it
-_BEND = 0.7  # a change of the slope, in powers of s per octave, that no power law explains
-_NEAR_NYQUIST = np.tan(0.95 * np.pi / 2)
-_FAR = 1e-6  # a frequency this far below the data stands for zero
+_RESOLVED = 4  # the samples resolve a root that is this many of their steps from the axis
+_DROWNED = 1e6  # a loop gain whose square, times the unit roundoff, begins to show in S P
 
 
 class MeasuredPlant(Plant):
-    """Straight lines join the samples. Below them a power of s continues; above, a roll-off.
+    """Its response is the continuation of its samples.
 
     The user vouches that the controller `trusted` stabilises it, and another does if their
     characteristic functions turn equally often.
     """
 
     def __init__(self, data: Data, delays: Array, trusted: Dense) -> None:
-        self.data, self.delays, self.trusted = data.merged(), delays, trusted
-        self.time, self.D = data.time, np.zeros(data.shape)
+        self.response = Continuation(data, floor=_drowned_below(Continuation(data), trusted))
+        self.delays, self.trusted = delays, trusted
+        self._data, self.time, self.D = data, data.time, np.zeros(data.shape)
 
     def __call__(self, points: Array) -> Array:
-        (known, values, time), omega = self.data, abs(self.time.to_s(points))
-        k = np.clip(np.searchsorted(known, omega), 1, len(known) - 1)
-        share = np.clip((omega - known[k - 1]) / (known[k] - known[k - 1]), 0, 1)
-        response = values[..., k - 1] * (1 - share) + values[..., k] * share
-        below, above = omega < known[0], omega > known[-1]
-        ratio, first = omega[below] / known[0], values[..., :1] * 1j**self._integrators
-        response[..., below] = (first.real + 1j * first.imag * ratio) / (
-            1j * ratio
-        ) ** self._integrators
-        ratio, last = known[-1] / omega[above], values[..., -1:]
-        response[..., above] = (
-            last.real + 1j * last.imag * ratio if self._complete else last * ratio
-        )
-        return response * delay_response(self.delays, points, time)
+        return self.response(points) * delay_response(self.delays, points, self.time)
+
+    def negated(self) -> MeasuredPlant:
+        """Return the plant as the other sign of feedback sees it."""
+        data = self._data._replace(values=-self._data.values)
+        return MeasuredPlant(data, self.delays, self.trusted)
 
     def close(self, controller: Dense) -> Closure:
-        features = off_the_boundary(without_integrators(controller), self.time)
-        closure = Closure(True, features.poles, controller.modal, self.data.omega)
         if controller is self.trusted:
-            return closure
-        omega = np.sort(grid([closure, self.close(self.trusted)], self.time).s.imag)
-        omega = np.append(omega, omega[-1] * 4.0 ** np.arange(1, 12))
-        poles = [unstable_poles(each) for each in (controller, self.trusted)]
-        speed = min(float(np.median(self.data.omega)), 1.0 if self.time.discrete else np.inf)
+            return self._trusted_closure
+        winding = self.relative_winding(controller)
+        stable = winding.resolved and abs(winding.steps.imag.sum()) < np.pi / 2
+        return self._resolving(controller, winding)._replace(stable=stable)
+
+    def relative_winding(self, controller: Dense) -> Winding:
+        """Follow the ratio of this loop's characteristic function to the trusted loop's."""
+        first, second = self._characteristic(controller), self._trusted_characteristic
 
         def ratio(omega: Array) -> Array:
             points = self.time.from_s(1j * omega)
             P = self(points)
-            first, second = (
-                characteristic(P, K(points), points, unstable, speed)
-                for K, unstable in zip((controller, self.trusted), poles)
-            )
-            return first / second
+            return first(P, points) / second(P, points)
 
-        winding = follow(ratio, omega)
-        return closure._replace(
-            stable=winding.resolved and abs(winding.steps.imag.sum()) < np.pi / 2
-        )
+        return follow(ratio, self._frequencies(self._open(controller), self._trusted_closure))
 
-    def doubt(self, controller: Dense) -> str | None:
-        """Where the plant's change from one sample to the next could hide an encirclement."""
-        omega = np.append(_FAR * self.data.omega[0], self.data.omega)
-        points = self.time.from_s(1j * omega)
-        P, K = self(points), controller(points)
+    def encirclements(self, controller: Dense) -> int:
+        """Count the loop's unstable poles, less those of the plant."""
+        omega, steps, _ = self._winding(controller)
+        k = np.searchsorted(omega, self.response.floor)
+        integrators = -steps[k].real / np.log(omega[k + 1] / omega[k])
+        return round(integrators / 2 - steps[k:].imag.sum() / np.pi)
 
-        def difference(P: Array, K: Array) -> Array:
-            return characteristic(P, K, points[1:], np.zeros(0), 1.0)
+    def _winding(self, controller: Dense) -> Winding:
+        function = self._characteristic(controller)
 
-        jumps = abs(
-            np.angle(difference(P[..., :-1], K[..., 1:]) / difference(P[..., 1:], K[..., 1:]))
-        )
-        at, places = self.time.frequency(omega), []
-        first, last = (abs(np.linalg.eigvals(P[..., k] @ K[..., k])).max() for k in (1, -1))
-        if jumps[0] > _JUMP or _FAINT < first < 1 and self._bends:
-            places.append(f"below {at[1]:.4g}")
-        if len(k := 1 + np.flatnonzero(jumps[1:] > _JUMP)):
-            places.append(f"between {at[k[0]]:.4g} and {at[k[-1] + 1]:.4g}")
-        if last > _ROLLED_OFF and not self._complete:
-            places.append(f"above {at[-1]:.4g}")
-        if not places:
-            return None
-        return (
-            f"the measured plant needs more frequencies {', and '.join(places)} {self.time.unit}: "
-            "the loop's response changes too much there for the verdict to be trusted."
-        )
+        def alone(omega: Array) -> Array:
+            points = self.time.from_s(1j * omega)
+            return function(self(points), points)
+
+        return follow(alone, self._frequencies(self._open(controller)), integrating=True)
+
+    def _characteristic(self, controller: Dense) -> Callable[[Array, Array], Array]:
+        unstable = unstable_poles(controller)
+        speed = min(float(np.median(self.response.omega)), 1.0 if self.time.discrete else np.inf)
+        return lambda P, points: characteristic(P, controller(points), points, unstable, speed)
 
     @cached_property
-    def _integrators(self) -> int:
-        """From the slope over the lowest frequencies."""
-        omega, values, _ = self.data
-        count = max(3, int(np.searchsorted(omega, 1.5 * omega[0])))
-        sizes = np.maximum(lengths(values[..., :count]), np.finfo(float).tiny)
-        slope = np.polyfit(np.log(omega[:count] / omega[0]), np.log(sizes), 1)[0]
-        return int(np.clip(np.round(-slope), -1, 3))
+    def _trusted_characteristic(self) -> Callable[[Array, Array], Array]:
+        return self._characteristic(self.trusted)
 
     @cached_property
-    def _bends(self) -> bool:
-        """Whether the lowest octave is too curved, beyond its noise, to be continued."""
-        omega, values, _ = self.data
-        if (count := int(np.searchsorted(omega, 2 * omega[0]))) < 6:
-            return False
-        sizes = np.maximum(lengths(values[..., :count]), np.finfo(float).tiny)
-        fit, covariance = np.polyfit(np.log2(omega[:count] / omega[0]), np.log2(sizes), 2, cov=True)
-        return bool(2 * (abs(fit[0]) - 3 * np.sqrt(covariance[0, 0])) > _BEND)
+    def _trusted_closure(self) -> Closure:
+        return self._resolving(self.trusted, self._winding(self.trusted))
 
-    @property
-    def _complete(self) -> bool:
-        """Whether the data reach the Nyquist frequency."""
-        return self.time.discrete and self.data.omega[-1] > _NEAR_NYQUIST
+    def _open(self, controller: Dense) -> Closure:
+        """What resolves the open loop: the samples and the controller's poles."""
+        features = off_the_boundary(without_integrators(controller), self.time)
+        return Closure(True, features.poles, controller.modal, self.response.omega)
+
+    def _resolving(self, controller: Dense, winding: Winding) -> Closure:
+        """Add stand-ins for those poles of the closed loop that the samples do not resolve."""
+        closure, roots, omega = self._open(controller), winding.near_roots(), self.response.omega
+        k = self.response.interval(abs(roots))[0]
+        outside = (abs(roots) < omega[0]) | (abs(roots) > omega[-1])
+        roots = roots[outside | (-roots.real < _RESOLVED * (omega[k + 1] - omega[k]))]
+        stand_ins = off_the_boundary(self.time.from_s(roots), self.time).poles
+        return closure._replace(poles=np.append(closure.poles, stand_ins))
+
+    def _frequencies(self, *closures: Closure) -> Array:
+        omega = np.sort(grid(closures, self.time).s.imag)
+        omega = omega[omega >= 16 * self.response.floor]
+        return np.append(omega, omega[-1] * 4.0 ** np.arange(1, 12))
+
+
+def _drowned_below(response: Continuation, controller: Dense) -> float:
+    """Return the frequency below which an integrating direction's rounding drowns the others."""
+    omega = response.omega[0] * np.geomspace(1e-6, 1e3, 40)
+    omega = omega[omega < np.median(response.omega) / 16]
+    points = response.time.from_s(1j * omega)
+    sigma = np.linalg.svd(by_node(response(points)), compute_uv=False)
+    gain = sigma[:, 0] * gains(controller(points * (1 - 1j)))  # off the controller's own poles
+    spread = sigma[:, 0] > _DROWNED * sigma[:, -1]
+    integrating = np.logical_and.accumulate(sigma[1:, 0] < 0.8 * sigma[:-1, 0])
+    drowned = np.append(integrating, False) & spread & (gain > _DROWNED)
+    return float(omega[drowned].max(initial=0))

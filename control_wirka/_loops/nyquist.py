@@ -16,6 +16,7 @@ _STEP = 0.5  # the largest change of the logarithm between neighbouring frequenc
 _SETTLED = 0.02  # the same, towards zero frequency
 _LOWEST = 1e-14  # a root below this, relative to the lowest feature, is at zero frequency
 _NARROWEST = 1e-13  # and one that is not resolved by a relative step this small is on the axis
+_MOST_GROWTH = 20  # of the number of frequencies: a function that needs more is rounding noise
 
 
 class Winding(NamedTuple):
@@ -58,23 +59,28 @@ def follow(
     function: Callable[[Array], Array],
     omega: Array,
     followed: Callable[[Array], Array] | None = None,
+    integrating: bool = False,
 ) -> Winding:
     """Add frequencies down to zero and in between, until the function changes little at each step.
 
-    `followed` says, from their middles, which of the steps may be split.
+    `followed` says, from their middles, which of the steps may be split. An `integrating`
+    function has settled once it follows a power of s.
     """
     values, lowest, resolved = function(omega), _LOWEST * omega[0], True
+    most = _MOST_GROWTH * (len(omega) + 1000)
     with np.errstate(all="ignore"):
         while resolved:
             omega = np.append(omega[0] / 4, omega)
             values = np.append(function(omega[:1]), values)
-            if abs(np.log(values[1] / values[0])) < _SETTLED:
+            step = np.log(values[1] / values[0])
+            if abs(step - integrating * np.log(4) * np.round(step.real / np.log(4))) < _SETTLED:
                 break
             resolved = bool(omega[0] > lowest)
         while True:
             steps, middle = np.log(values[1:] / values[:-1]), (omega[1:] + omega[:-1]) / 2
             wide = ~(abs(steps) <= _STEP) & (True if followed is None else followed(middle))
             stuck = wide & ((np.diff(omega) < _NARROWEST * middle) | ~np.isfinite(steps))
+            resolved &= len(omega) < most
             if stuck.any() or not resolved or not wide.any():
                 return Winding(
                     omega, np.nan_to_num(steps, posinf=0, neginf=0), resolved and not stuck.any()

@@ -58,10 +58,6 @@ class Plant(ABC):
         """Why this loop cannot be judged, if it cannot."""
         return None
 
-    def doubt(self, controller: Dense) -> str | None:
-        """Why a verdict on this loop cannot be trusted, if it cannot."""
-        return None
-
 
 class ModelPlant(Plant):
     """A dense model, whose loops are judged by their poles."""

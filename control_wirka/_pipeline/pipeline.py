@@ -147,5 +147,5 @@ class Pipeline:
         if isinstance(self.like, ct.TransferFunction):
             flaws += cancelled_poles(problem)
         flaws += margin_flaws(candidate, self._method, self._options)
-        flaws += (Flaw("needs more frequencies", why) for why in doubts(candidate.loops))
+        flaws += (Flaw("needs more frequencies", why) for why in doubts(candidate.loops, p))
         return Result(info, candidate, flaws)

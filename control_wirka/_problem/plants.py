@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._convert import is_data, time_of
+from .._loops.coverage import measured_doubts
 from .._loops.given import GivenPlant
 from .._loops.loop import Loop
 from .._loops.plant import ILL_POSED
@@ -182,17 +183,13 @@ def loops_with(
     return list(plants.values()), fulls, loops
 
 
-def doubts(loops: Sequence[Loop]) -> list[str]:
-    """Why verdicts on these loops, one for each plant, cannot be trusted."""
-    found = []
-    for k, loop in enumerate(loops):
-        why = (
-            loop.plant.doubt(loop.controller)
-            or loop.full
-            and loop.plant.doubt(loop.full.controller)
-        )
-        found += [f"for plant {k}, " * (len(loops) > 1) + why] if why else []
-    return found
+def doubts(loops: Sequence[Loop], p: float = np.inf) -> list[str]:
+    """Say why these loops, one for each plant, cannot be trusted; `p` is the norm of an lft."""
+    return [
+        f"for plant {k}, " * (len(loops) > 1) + why
+        for k, loop in enumerate(loops)
+        for why in measured_doubts(loop, p)
+    ]
 
 
 def cancellations(given: GivenPlant, controller: Dense) -> list[str]:

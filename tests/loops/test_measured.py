@@ -39,7 +39,7 @@ def test_the_peaks_are_those_at_the_samples_in_any_order():
     omega = np.random.default_rng(0).permutation(np.append(OMEGA, OMEGA[::7]))
     check = cw.check_loop(measured(P, omega), K, K)
     assert dict(check.peaks) == approx(
-        {k: abs(response(T, OMEGA)).max() for k, T in closed_loops(P, K).items()}
+        {k: abs(response(T, OMEGA)).max() for k, T in closed_loops(P, K).items()}, rel=1e-4
     )
 
 
