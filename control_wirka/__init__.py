@@ -12,8 +12,10 @@ from ._api.interpolate import dominant_poles, interpolate
 from ._api.loops import check_loop, loop_weight
 from ._api.norms import weighted_error, weighted_norm
 from ._api.plots import error_plot, loop_plot, residue_plot
+from ._api.realise import realise
 from ._api.reduce import wreduce
 from ._api.theory import error_terms, optimality_map, optimality_residual, weighted_inner
+from ._export.realisation import Realisation
 from ._files import load
 from ._results.comparison import Comparison
 from ._results.info import ReductionInfo
@@ -27,6 +29,7 @@ __all__ = [
     "Comparison",
     "LoopCheck",
     "MarginWarning",
+    "Realisation",
     "ReductionInfo",
     "ReductionWarning",
     "SparseSystem",
@@ -43,6 +46,7 @@ __all__ = [
     "observer_controller",
     "optimality_map",
     "optimality_residual",
+    "realise",
     "residue_plot",
     "weighted_error",
     "weighted_inner",

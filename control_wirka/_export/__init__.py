@@ -1,0 +1,1 @@
+"""Rounded realisations of a discrete system, and their C."""
