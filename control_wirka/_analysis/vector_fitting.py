@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 import scipy.linalg as la
 
@@ -12,31 +15,62 @@ from .._systems.time import Time
 _ITERATIONS = 10
 _MOST_NODES, _MOST_ENTRIES = 4000, 6  # for finding the poles
 _LEAST_DAMPING = 1e-7
+_APART = 10.0  # a first or last frequency counts as no further than this from its neighbour
+_FARTHEST = 1e3  # pole, over the last frequency
 _RANK = 1e-6  # of a residue
 
 
-def vector_fit(s: Array, values: Array, weight: Array, order: int) -> Dense:
-    """A stable, continuous model with `order` poles, each with a state per rank of its residue.
+@dataclass(frozen=True, eq=False)
+class VectorFit:
+    """The partial fractions and the constant that come closest to the values, for given poles."""
 
-    `values` is (output, input, node), and `weight` is (node,).
-    """
-    unit, weight = abs(values).max() or 1.0, weight / weight.max()
-    entries, some = (
-        values.reshape(-1, len(s)) / unit,
-        slice(None, None, len(s) // max(_MOST_NODES, 20 * order) + 1),
-    )
+    s: Array  # (node,)
+    values: Array  # (output, input, node)
+    weight: Array  # (node,)
+    poles: Array  # the real and the upper ones
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """The factors of the basis, as (function, output, input)."""
+        weight, unit = self.weight / self.weight.max(), abs(self.values).max() or 1.0
+        entries = self.values.reshape(-1, len(self.s)) / unit
+        linear = _solved(_real(_basis(self.poles, self.s) * weight), _real(entries * weight))
+        return unit * linear.reshape(-1, *self.values.shape[:2])
+
+    @cached_property
+    def residual(self) -> Array:
+        """The values less the fit, unweighted, as (output, input, node)."""
+        return self.values - np.moveaxis(self.coefficients, 0, -1) @ _basis(self.poles, self.s)
+
+    @property
+    def model(self) -> Dense:
+        """A continuous model, in which each pole has a state per rank of its residue."""
+        return _realised(self.poles, self.coefficients)
+
+
+def vector_fit(
+    s: Array, values: Array, weight: Array, order: int, stable: bool = True
+) -> VectorFit:
+    """Fit `order` poles to the values. Unless they must be `stable`, they may lie anywhere."""
+    some = slice(None, None, len(s) // max(_MOST_NODES, 20 * order) + 1)
+    entries = values.reshape(-1, len(s))[:, some] / (abs(values).max() or 1.0)
+    shares = weight[some] / weight.max()
     # Real combinations of the entries have the same poles, and a few of them say enough.
-    U = np.linalg.svd(_real(entries[:, some] * weight[some]), full_matrices=False)[0]
-    leading, omega = U.T[:_MOST_ENTRIES] @ entries[:, some], np.unique(s.imag[s.imag > 0])
+    U = np.linalg.svd(_real(entries * shares), full_matrices=False)[0]
+    leading, omega = U.T[:_MOST_ENTRIES] @ entries, np.unique(s.imag[s.imag > 0])
+    # The Nyquist frequency is all but infinite in s, and must not draw poles after it.
+    omega = np.clip(omega, omega[1] / _APART, omega[-2] * _APART) if len(omega) > 2 else omega
     places = (np.arange((order + 1) // 2) + 0.5) / ((order + 1) // 2)
     poles = np.sqrt(np.quantile(omega, places) * omega[0] * (omega[-1] / omega[0]) ** places) * (
         1j - 0.02
     )
     poles[: order % 2] = -abs(poles[: order % 2])
     for _ in range(_ITERATIONS):
-        poles = _relocated(poles, s[some], leading, weight[some], omega[0])
-    linear = _solved(_real(_basis(poles, s) * weight), _real(entries * weight))
-    return _realised(poles, unit * linear.reshape(-1, *values.shape[:2]))
+        zeros = _relocated(poles, s[some], leading, shares)
+        zeros /= np.maximum(1, abs(zeros) / (_FARTHEST * omega[-1]))
+        margins = np.maximum(abs(zeros.real), _LEAST_DAMPING * (abs(zeros) + omega[0]))
+        poles = np.copysign(margins, -1 if stable else zeros.real) + 1j * zeros.imag
+    return VectorFit(s, values, weight, poles)
 
 
 def _real(rows: Array) -> Array:
@@ -65,7 +99,7 @@ def _basis(poles: Array, s: Array) -> Array:
     return np.array([*rows, np.ones(len(s))])
 
 
-def _relocated(poles: Array, s: Array, entries: Array, weight: Array, lowest: float) -> Array:
+def _relocated(poles: Array, s: Array, entries: Array, weight: Array) -> Array:
     """The zeros of the σ, of mean 1, for which σ · data comes closest to having these poles."""
     basis = _basis(poles, s)
     Q = np.linalg.qr(_real(basis * weight).T)[0]
@@ -78,8 +112,7 @@ def _relocated(poles: Array, s: Array, entries: Array, weight: Array, lowest: fl
     zeros = np.linalg.eigvals(
         A - np.outer(b, sigma[:-1]) / np.copysign(max(abs(sigma[-1]), 1e-8), sigma[-1])
     )
-    zeros = zeros[zeros.imag >= 0] + 0j
-    return -np.maximum(abs(zeros.real), _LEAST_DAMPING * (abs(zeros) + lowest)) + 1j * zeros.imag
+    return zeros[zeros.imag >= 0] + 0j
 
 
 def _realised(poles: Array, linear: Array) -> Dense:

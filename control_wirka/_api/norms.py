@@ -8,6 +8,7 @@ import numpy as np
 
 from .._analysis.measure import ratio
 from .._convert import System
+from .._problem.fitting import lost_in_rounding
 from .._problem.pose import pose
 from .._problem.problem import Problem
 from .._problem.stand_ins import stand_in_for
@@ -113,6 +114,11 @@ def weighted_error(
     float
         Unstable parts that the models share cancel; any other makes the error infinite.
 
+    Warns
+    -----
+    ReductionWarning
+        If on data the weight spans so many decades that the error may be rounding.
+
     Examples
     --------
     >>> import control as ct
@@ -136,5 +142,8 @@ def weighted_error(
     if not same_unstable_part(problem.kept, unstable, problem.stable):
         return np.inf
     with blas_threads(problem.size):
-        error = problem.distance(stable.with_feedthrough(unstable.D - problem.kept.D), p)
+        model = stable.with_feedthrough(unstable.D - problem.kept.D)
+        if cause := lost_in_rounding(problem, model, p):
+            warn(cause.warning)
+        error = problem.distance(model, p)
         return ratio(error, problem.norm(p)) if relative else error

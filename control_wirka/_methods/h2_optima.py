@@ -116,7 +116,9 @@ class H2Optima:
         search, order = self.search, minimum.sections.order
         fits = [without_spikes(search, minimum.sections)]
         if (below := self._below(order)) and below.cost < fits[0].cost:
-            fits.append(search.fitted(search.padded(below.sections, order)))
+            padded = search.padded(below.sections, order)
+            smooth = without_spikes(search, padded)
+            fits.append(smooth if smooth.cost <= below.cost else search.fitted(padded))
         return replace(
             minimum, parameters=fits[-1].parameters, history=[*minimum.history[:-1], fits[-1].cost]
         )

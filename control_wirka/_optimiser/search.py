@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from .._analysis.measure import DataMeasure
 from .._problem.problem import Problem
 from .._support.base import MAX_ORDER, Array
 from .._systems.dense import Dense
@@ -66,6 +67,9 @@ class Search:
         self._growth = Growth(self.squares.base, problem.stable)
         poles = np.concatenate([problem.stable.poles, problem.left.poles, problem.right.poles])
         poles = np.append(problem.time.to_s(poles), -slowest_motion(problem.stable))
+        if isinstance(problem.measure, DataMeasure) and not problem.time.discrete:
+            # A pole beyond the samples may have passed for a feedthrough in the first fit.
+            poles = np.append(poles, -_LEEWAY * problem.measure.table.measured[-1])
         self.pole_range = self.widened(PoleRange(np.inf, 0), poles)
         self._found: dict[int, list[Minimum]] = {}
         self._agreed: dict[int, list[Minimum]] = {}

@@ -17,6 +17,7 @@ from .._methods.fwbt import Fwbt
 from .._methods.irka import Irka
 from .._methods.wirka import Wirka
 from .._problem.candidate import Candidate
+from .._problem.fitting import misfits
 from .._problem.plants import doubts
 from .._problem.problem import Problem
 from .._results.info import ReductionInfo
@@ -148,4 +149,6 @@ class Pipeline:
             flaws += cancelled_poles(problem)
         flaws += margin_flaws(candidate, self._method, self._options)
         flaws += (Flaw("needs more frequencies", why) for why in doubts(candidate.loops, p))
+        free_D = self._options.fit_feedthrough
+        flaws += (Flaw(*cause) for cause in misfits(problem, candidate.whole, free_D))
         return Result(info, candidate, flaws)

@@ -13,18 +13,24 @@ from .._analysis.measure import DataMeasure
 from .._analysis.quadrature import Samples, Table
 from .._analysis.vector_fitting import vector_fit
 from .._convert import is_data
-from .._support.base import Array
-from .._support.stacks import lengths, transposed
+from .._support.base import EPS, Array
+from .._support.stacks import lengths, times, transposed
 from .._systems.data import Data, checked_data
 from .._systems.dense import Dense
 from .._systems.lyapunov import Balanced, balance
+from .._systems.stability import boundary_poles
 from .._systems.time import Time
+from .diagnosis import Cause, Diagnosis
 from .problem import Problem
 from .stand_ins import stand_in
 from .weighting import Weighting, band_weight, check_weight_size, system_or_gain
 
 _FIRST_POLES, _MOST_POLES = 4, 256  # of the fits that look for the order that rtol needs
 _NOISE_FLOOR = 0.9  # twice the poles leave this share of the error, or more: the rest is noise
+_ON_A_POLE = 1e-3  # a sample's distance from it, relative to that of the next one
+# A relative error that is worth explaining, and how many roundings can add up to it.
+_MEASURING, _FITTING = (1e-6, 1e2), (5e-4, 1e5)
+_MOST_CANCELLING = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,7 @@ class FitProblem(Problem):
     """Errors are measured on the data. `stable` is a fit of higher order, which gives starts."""
 
     most_states: int = 0
+    diagnosis: Diagnosis | None = None
 
     @property
     def _table(self) -> Samples:
@@ -57,6 +64,40 @@ class FitProblem(Problem):
 
     def lower_bound(self, order: int) -> float | None:
         return None
+
+
+def misfits(problem: Problem, model: Dense, free_feedthrough: bool) -> list[Cause]:
+    """Name what keeps a model from fitting the problem's data, other than its order and noise."""
+    if not (isinstance(problem, FitProblem) and problem.diagnosis):
+        return []
+    table = problem.measure.coarse
+    residual = table.values[1] - model(table.points)
+    cause = lost_in_rounding(problem, model, 2, _FITTING) or problem.diagnosis.cause(
+        residual, model.order, free_feedthrough
+    )
+    return [cause] if cause else []
+
+
+def lost_in_rounding(
+    problem: Problem, model: Dense, p: float, limits: tuple[float, float] = _MEASURING
+) -> Cause | None:
+    """Tell if the error on data may be the rounding of the model's terms, under the weight."""
+    if not (isinstance(problem, FitProblem) and model.order):
+        return None
+    table, form, (visible, roundings) = problem.measure.coarse, model.form, limits
+    (left, values, right), norm = table.values, problem.norm(p)
+    terms = np.einsum("ik,kjn->ijn", abs(form.C), abs(form.states(table.points)))
+    # Terms far beyond the data's own peak are the model's doing, and not the weight's.
+    terms = np.minimum(terms + abs(model.D)[:, :, None], _MOST_CANCELLING * abs(values).max())
+    rounding = EPS * lengths(times(abs(left), terms, abs(right))).max()
+    if not visible * norm < problem.distance(model, p) < roundings * rounding:
+        return None
+    return Cause(
+        "lost in rounding",
+        "the weight spans too many decades for double precision: the error may be no more than "
+        "rounding, where the model's terms cancel. Put a floor under the weight's denominator, "
+        "or leave out the frequencies where the response is faintest.",
+    )
 
 
 def pose_fit(
@@ -90,16 +131,20 @@ def pose_fit(
         )
 
     def fit(poles: int) -> Dense:
-        return vector_fit(s, data.values, weight, max(1, min(poles, known))).in_time(time)
+        return vector_fit(s, data.values, weight, max(1, min(poles, known))).model.in_time(time)
 
     most = max(orders, default=_FIRST_POLES)
-    model = fit(most + max(4, most // 2)) if most else nothing
+    poles = most + max(4, most // 2)
+    model = fit(poles) if orders or rtol else nothing
+    mirrored = (sys.omega < 0)[np.argsort(abs(sys.omega), kind="stable")]
+    diagnosis = Diagnosis(data, weight, mirrored, poles)
     while (
         rtol is not None
         and measure.h2(model) > rtol * measure.norm
         and most < min(known, _MOST_POLES)
+        and not diagnosis.hopeless
     ):
-        larger = fit(3 * most)
+        larger, diagnosis = fit(3 * most), Diagnosis(data, weight, mirrored, 3 * most)
         if most > 2 * _FIRST_POLES and measure.h2(larger) > _NOISE_FLOOR * measure.h2(model):
             break
         model, most = larger, 2 * most
@@ -107,7 +152,12 @@ def pose_fit(
         most = model.order + min(data.shape)
     stable = replace(model, D=nothing.D)
     return FitProblem(
-        stable, stable, nothing, (measure,), most_states=min(most, known * min(data.shape))
+        stable,
+        stable,
+        nothing,
+        (measure,),
+        most_states=min(most, known * min(data.shape)),
+        diagnosis=diagnosis,
     )
 
 
@@ -123,10 +173,17 @@ def _weight_values(weight: Any, name: str, data: Data) -> Array:
         return table.values
     model = stand_in(system_or_gain(1 if weight is None else weight, name, time), name)
     check_weight_size(model.shape, name, data.shape[not on_output], on_output)
+    points = time.from_s(1j * data.omega)
     with np.errstate(all="ignore"):
-        values = model(time.from_s(1j * data.omega))
-    if (bad := ~np.isfinite(values).all(axis=(0, 1))).any():
+        values = model(points)
+    bad = ~np.isfinite(values).all(axis=(0, 1))
+    for pole in boundary_poles(model):  # rounding leaves it beside a sample, and the value finite
+        distance = abs(points - complex(pole.real, abs(pole.imag)))
+        bad |= distance < _ON_A_POLE * np.unique(distance)[:2][-1]
+    if bad.any():
         raise ValueError(
-            f"{name} is infinite at the frequency {time.frequency(data.omega[bad][0]):.6g}."
+            f"{name} is infinite at the frequency {time.frequency(data.omega[bad][0]):.6g} "
+            f"{time.unit}, where it has a pole. Leave that sample out, or move the pole slightly "
+            "into the stable region."
         )
     return values

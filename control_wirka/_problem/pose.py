@@ -61,7 +61,7 @@ def pose(
     workers, progress = workers or Workers(), progress or Progress()
     time = weighting.time(sys=sys)
     if is_data(sys):
-        return pose_fit(sys, weighting, time, *(goal if isinstance(goal, Goal) else ([0], None)))
+        return pose_fit(sys, weighting, time, *(goal if isinstance(goal, Goal) else ([], None)))
     model = internal(sys, "sys", time)
     given = {
         name: system_or_gain(value, name, time)

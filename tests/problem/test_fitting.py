@@ -4,6 +4,7 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.signal
 from pytest import approx
 from support import (
     CHAIN,
@@ -40,7 +41,7 @@ def test_exact_data_give_back_their_model(shape, dt):
         "rig$reduced",
         data.input_labels,
     )
-    assert not data.wreduce(2).D.any()
+    assert not reduce(data, 2)[0].D.any()
 
 
 def test_noise_and_unsorted_and_repeated_frequencies_average_out():
@@ -90,3 +91,71 @@ def test_compare_and_error_plot_take_data():
     Gr = table.models["auto", 4]
     line = cw.error_plot(data, Gr, dB=False).lines[1, 0][0]
     assert line.get_ydata() == approx(abs(response(CHAIN - Gr, OMEGA)).ravel())
+
+
+def misfit(model, data):
+    return rms(response(model, data.omega) - data.frdata) / rms(data.frdata)
+
+
+@pytest.mark.parametrize(
+    "G, noise",
+    [
+        (ct.ss(ct.tf(1, [1, 0, 0], 0.25)), 0),
+        (random_system(0, 3, dt=0.25), 0),
+        (random_system(0, 3, dt=0.25), 0.01),
+        (random_system(1, 3, 2, 2, dt=0.25), 0),
+    ],
+)
+def test_spare_poles_stay_off_the_unit_circle_and_cost_nothing(G, noise):
+    data = measured(G, np.linspace(0, 4 * np.pi, 65), noise)
+    for order in (G.nstates + 1, G.nstates + 2):
+        fitted = data.wreduce(order)
+        assert abs(fitted.poles()).max() < 0.999 and misfit(fitted, data) < misfit(G, data) + 1e-6
+
+
+def test_a_pole_beyond_the_samples_is_found_under_noise():
+    G = 1 / ((s + 1) * (s / 50 + 1)) + 5 / (s + 70)
+    data = measured(G, OMEGA, 0.02)
+    assert misfit(data.wreduce(3), data) < misfit(G, data)
+
+
+def test_order_zero_fits_the_feedthrough():
+    fitted = measured(ct.tf(2, 1), OMEGA).wreduce(0, fit_feedthrough=True)
+    assert fitted.D.item() == approx(2)
+
+
+def test_a_relative_weight_holds_over_nine_decades_and_says_where_it_cannot():
+    G = ct.tf(*scipy.signal.butter(6, 1, analog=True))
+
+    def relative(decades):
+        data = measured(G, omega := np.geomspace(0.1, 10 ** (decades / 6), 100))
+        return data, ct.frd(1 / abs(data.frdata), omega)
+
+    data, weight = relative(9)
+    assert response(data.wreduce(6, weight), data.omega) == approx(data.frdata, rel=1e-5, abs=0)
+    assert cw.weighted_error(data, G, weight) < 1e-6
+    data, weight = relative(16)
+    for call in (lambda: data.wreduce(6, weight), lambda: cw.weighted_error(data, G, weight)):
+        with pytest.warns(cw.ReductionWarning, match="too many decades"):
+            call()
+
+
+def test_the_nyquist_frequency_may_be_rounded_up_but_not_passed():
+    G, omega = random_system(0, 3, dt=0.25), np.linspace(0, 4 * np.pi, 60)
+    printed = ct.frd(response(G, omega), np.append(omega[:-1], 12.6), dt=0.25)
+    assert gap(G, printed.wreduce(3)) < 1e-6
+    with pytest.raises(ValueError, match="Nyquist"):
+        measured(G, np.linspace(0, 12.6, 2000)).wreduce(3)
+
+
+def test_a_band_is_per_sample_if_the_data_have_no_period():
+    data = measured(ct.ss(*ct.ssdata(random_system(0, 4, dt=0.25)), True), OMEGA / 4)
+    norms = (cw.weighted_norm(data, band=(1, 2), output_weight=ct.tf(1, 1, dt)) for dt in (0.1, 1))
+    assert next(norms) == approx(next(norms))
+
+
+@pytest.mark.parametrize("weight", [(s + 1) / (s * (s + 3)), 1 / s**2, 1 / (s**2 + 4)])
+def test_a_sample_on_a_pole_of_the_weight_is_refused_in_any_realisation(weight):
+    weight = ct.similarity_transform(ct.ss(weight), [[1, 0.3], [0.7, 2]])
+    with pytest.raises(ValueError, match="weight is infinite at the frequency"):
+        measured(CHAIN, np.arange(50) / 10).wreduce(2, weight)
