@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
@@ -13,6 +14,7 @@ from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.forms import Modal, cauchy_sums
 from .._systems.lyapunov import Balanced, balance, lyapunov_factor
+from .._systems.stability import stabilised
 from .quadrature import Poles, Rule, Samples
 from .weights import Weight
 
@@ -37,7 +39,8 @@ def weighted_balance(sys: Dense, left: Weight, right: Weight, exactly: bool = Fa
     sys = sys.decomposed
     reach = _gramian_factor(sys, right, False, exactly)
     observe = _gramian_factor(sys.T, left, True, exactly)[sys.form.flip]
-    return balance(sys, reach, observe)
+    one_sided = not (left.factors and right.factors)
+    return replace(balance(sys, reach, observe), keeps_stability=one_sided)
 
 
 def has_more_states(sys: Dense, order: int) -> bool:
@@ -172,4 +175,4 @@ def without_cancellation(sys: Dense) -> Dense:
     size = np.linalg.norm(observe[own.form.flip], axis=1) @ np.linalg.norm(reach, axis=1)
     balanced = balance(own, reach, observe[own.form.flip])
     cancels = size > _CANCELLING * balanced.singular_values.sum()
-    return balanced.sys if cancels and balanced.sys.order == sys.order else sys
+    return stabilised(balanced.sys) if cancels and balanced.sys.order == sys.order else sys

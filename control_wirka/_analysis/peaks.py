@@ -19,6 +19,7 @@ _MOST_CONTENDERS = 40
 _ZOOM = np.linspace(0, 1, 9)
 _OUTWARD = 8.0  # how far a bracket at either end of the axis moves while the gain still rises
 _MOST_ZOOMS = 40
+_LEVEL = 1e-2  # a relative change between neighbours, towards zero frequency
 
 
 class Peak(NamedTuple):
@@ -57,25 +58,31 @@ def maxima(
     found = Maxima(response, omega[node], gain[response, node])
     edges = np.concatenate([omega[:1] / _OUTWARD, omega, omega[-1:] * _OUTWARD])
     low, high, busy = edges[node], edges[node + 2], np.arange(len(node))
+    converged = np.full(len(node), np.inf)  # the last drop of a bracket that moves outward
     for _ in range(_MOST_ZOOMS):
         zoomed, k = low[:, None] * (high / low)[:, None] ** _ZOOM, np.arange(len(busy))
         values = function(samples.time.from_s(1j * zoomed.ravel()))
         values = values.reshape(len(gain), *zoomed.shape)[response[busy], k]
         top = values.argmax(axis=1)
-        higher = values[k, top] > found.gain[busy]
+        before, after = np.maximum(top - 1, 0), np.minimum(top + 1, len(_ZOOM) - 1)
+        drop = values[k, top] - np.minimum(values[k, before], values[k, after])
+        # Beyond the poles a gain that has levelled off stays level: what rises again is rounding.
+        sound = drop <= converged
+        higher = sound & (values[k, top] > found.gain[busy])
         found.gain[busy[higher]] = values[k, top][higher]
         found.omega[busy[higher]] = zoomed[k, top][higher]
-        before, after = np.maximum(top - 1, 0), np.minimum(top + 1, len(_ZOOM) - 1)
         low = zoomed[k, before] / np.where((top == before) & (low < omega[0]), _OUTWARD, 1)
         high = zoomed[k, after] * np.where((top == after) & (high > omega[-1]), _OUTWARD, 1)
-        drop = values[k, top] - np.minimum(values[k, before], values[k, after])
         best = np.zeros(len(gain))
         np.maximum.at(best, response, found.gain)
         hopeful = values[k, top] + 4 * drop >= best[response[busy]]
         at_an_end = (low < omega[0]) | (high > omega[-1])
         going = (drop > tol * values[k, top]) & (hopeful | at_an_end) & (high > low * (1 + 1e-13))
+        going &= sound
         if not going.any():
             break
+        level = (low < zoomed[:, 0]) & (drop < _LEVEL * values[k, top])
+        converged = np.where(level, drop, np.inf)[going]
         low, high, busy = low[going], high[going], busy[going]
     return found
 

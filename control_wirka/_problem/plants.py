@@ -21,9 +21,9 @@ from .._support.threads import blas_threads
 from .._systems.checks import real_array
 from .._systems.data import Data, checked_data
 from .._systems.dense import Dense
-from .._systems.stability import split
+from .._systems.hidden import without_hidden_poles
+from .._systems.stability import kept_noise, split
 from .._systems.time import Time
-from .._systems.unstable import without_hidden_poles
 from .stand_ins import stand_in
 from .weighting import Weighting, is_system, system_or_gain
 
@@ -198,7 +198,7 @@ def cancellations(given: GivenPlant, controller: Dense) -> list[str]:
     for name, sys in (("plant", given.response), ("controller", controller)):
         if isinstance(sys, Dense) and not (name == "plant" and given.lft):
             stable, kept = split(sys)
-            if without_hidden_poles(kept, stable).order < kept.order:
+            if without_hidden_poles(kept, stable, kept_noise(sys, kept.order)).order < kept.order:
                 found.append(
                     f"the {name} has unstable or boundary poles ({sys.time.format(kept.poles)}) of "
                     "which some cancel in its response, and those stay in the loop. If arithmetic "

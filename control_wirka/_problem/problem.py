@@ -105,7 +105,9 @@ class Problem:
             return self.stable
         if has_more_states(self.stable, order) or self.plain_balanced.sys.order > order:
             return None
-        return min(self.stable, self.plain_balanced.sys, key=lambda sys: sys.order)
+        if self.plain_balanced.sys.order == self.stable.order:
+            return self.stable
+        return self.plain_balanced.truncated(order)
 
     def split_as(self, stable: Dense, kept: Dense) -> Problem:
         measures = tuple(Measure(stable, each.left, each.right) for each in self.measures)

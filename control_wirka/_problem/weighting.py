@@ -11,15 +11,15 @@ import numpy as np
 import scipy.linalg as la
 import scipy.signal
 
-from .._convert import internal, time_of
+from .._convert import internal, is_data, time_of
 from .._sparse.large import Large
 from .._sparse.system import SparseSystem
 from .._systems.checks import real_array
 from .._systems.dense import Dense
-from .._systems.stability import boundary_poles, split
+from .._systems.hidden import without_hidden_poles
+from .._systems.stability import boundary_poles, kept_noise, split
 from .._systems.time import Time, common_time
 from .._systems.transfer import realise
-from .._systems.unstable import without_hidden_poles
 
 MAX_PLANTS = 1_000
 _NARROWEST_BAND = 1e-5  # relative; beyond it the filter's poles are lost in its coefficients
@@ -88,9 +88,9 @@ class Weighting:
         """The time base that these systems, the plants and the weights share."""
         others = self.plants | {"weight": self.weight, "output_weight": self.output_weight}
         times = {name: time_of(sys, name, or_data=name == "sys") for name, sys in systems.items()}
-        return common_time(
-            **times | {name: Time(sys.dt) for name, sys in others.items() if is_system(sys)}
-        )
+        times |= {name: Time(sys.dt) for name, sys in others.items() if is_system(sys)}
+        data = [name for name, sys in (systems | others).items() if is_data(sys)]
+        return common_time(data, **times)
 
 
 def is_system(value: Any) -> bool:
@@ -142,7 +142,8 @@ def stable_weight(weight: Dense, name: str, channels: int, on_output: bool) -> D
     stable, unstable = split(weight.T if on_output else weight)
     if not unstable.order:
         return weight
-    visible = without_hidden_poles(unstable, stable)  # P / (1 + P K) cancels the plant's poles
+    # P / (1 + P K) cancels the plant's poles.
+    visible = without_hidden_poles(unstable, stable, kept_noise(weight, unstable.order))
     if visible.order and len(poles := boundary_poles(weight)):
         raise ValueError(
             f"{name} has poles on the stability boundary, the {weight.time.boundary} "

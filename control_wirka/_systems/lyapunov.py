@@ -11,6 +11,7 @@ from slycot.exceptions import SlycotError, SlycotResultWarning
 from .._support.base import EPS, Array
 from .._support.messages import filtered
 from .dense import Dense
+from .stability import stabilised
 from .time import Time
 
 # Hankel singular values below this, relative to the Gramian factors, are rounding errors.
@@ -43,14 +44,20 @@ def lyapunov_factor(A: Array, B: Array, time: Time) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Balanced:
-    """A balanced realisation without its negligible states, and all its singular values."""
+    """A balanced realisation without its negligible states, and all its singular values.
+
+    If it `keeps_stability` in exact arithmetic, its truncations are kept stable under rounding too,
+    which can exceed the damping of a faint resonance.
+    """
 
     sys: Dense
     singular_values: Array
+    keeps_stability: bool = False
 
     def truncated(self, order: int) -> Dense:
         sys = self.sys
-        return Dense(sys.A[:order, :order], sys.B[:order], sys.C[:, :order], sys.D, sys.time)
+        model = Dense(sys.A[:order, :order], sys.B[:order], sys.C[:, :order], sys.D, sys.time)
+        return stabilised(model) if self.keeps_stability else model
 
     def residualised(self, order: int) -> Dense:
         """Singular perturbation: the dropped states sit at their steady state."""
@@ -58,13 +65,14 @@ class Balanced:
         fast = -sys.A[drop, drop]
         from_x = np.linalg.solve(fast, sys.A[drop, keep])
         from_u = np.linalg.solve(fast, sys.B[drop])
-        return Dense(
+        model = Dense(
             sys.A[keep, keep] + sys.A[keep, drop] @ from_x,
             sys.B[keep] + sys.A[keep, drop] @ from_u,
             sys.C[:, keep] + sys.C[:, drop] @ from_x,
             sys.D + sys.C[:, drop] @ from_u,
             sys.time,
         )
+        return stabilised(model) if self.keeps_stability else model
 
 
 def balance(sys: Dense, reach: Array, observe: Array, noise: float = _HANKEL_NOISE) -> Balanced:

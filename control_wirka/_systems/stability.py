@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from .._support.base import EPS, Array
 from .dense import Dense
@@ -15,6 +17,7 @@ from .time import Time
 
 _SAFETY = 20  # a pole is on the boundary if this many rounding errors could put it there
 _CLEAR = 1e4 * EPS  # relative to the matrix: a margin beyond all doubt
+_TIGHT = 1e-2  # the width of a cluster, beside its distance from other poles
 # Places between a pole and the boundary; irrational, so that no other pole sits on all of them.
 _PATH = np.array([2**-1.5, 2**-0.5, 1.0])
 
@@ -60,6 +63,41 @@ def boundary_poles(sys: Dense) -> Array:
     return schur_poles(T)[_on_boundary(A, T, U, sys.time, pole_noise(sys))]
 
 
+def kept_noise(sys: Dense, count: int) -> float:
+    """Return how far rounding can have moved the `count` least stable poles, as a group."""
+    if not count:
+        return 0.0
+    A = graded(sys.A, sys.B, sys.C)[0]
+    T, U = la.schur(A)
+    poles, _, perturbation = _perturbations(A, T, U, _SAFETY * EPS * sys.time.origin)
+    margin = sys.time.margin(schur_poles(T))
+    chosen = margin <= np.sort(margin)[count - 1]
+    work = max(1, 2 * sys.order**2)
+    overlap = la.lapack.dtrsen(chosen, T, U, job="E", lwork=work)[5]
+    largest = perturbation[np.argsort(sys.time.margin(poles))[:count]].max()
+    return float(largest / max(overlap, 1 / MODAL_CONDITION) + pole_noise(sys))
+
+
+def clusters(sys: Dense, others: Array, noise: float, share: float) -> tuple[Array, Array]:
+    """Return the poles, folded into the upper half-plane, with a label for each cluster.
+
+    Poles are in one cluster if a perturbation of `noise`, and this share of their size, could
+    join them, and if they are far closer to each other than to the `others`.
+    """
+    T = la.schur(sys.A)[0]
+    poles = schur_poles(T)
+    poles = poles.real + 1j * abs(poles.imag)
+    distances = sp.csr_matrix(np.triu(abs(poles[:, None] - poles) + np.finfo(float).tiny, 1))
+    first, second = minimum_spanning_tree(distances).nonzero()
+    path = poles[first, None] + _PATH[:2] * (poles[second] - poles[first])[:, None]
+    smallest = _smallest_singular_values(T, path.ravel()).reshape(path.shape)
+    joined = smallest.max(axis=1) <= noise + share * abs(poles[first])
+    gaps = abs(poles[first, None] - others).min(axis=1, initial=np.inf)
+    joined &= abs(poles[first] - poles[second]) <= _TIGHT * gaps
+    links = sp.csr_matrix((np.ones(joined.sum()), (first[joined], second[joined])), T.shape)
+    return poles, connected_components(links, directed=False)[1]
+
+
 def is_stable(sys: Dense, poles: Array | None = None) -> bool:
     """Whether every pole is stable beyond rounding. Known poles spare the decomposition."""
     verdict = plainly_stable(
@@ -68,24 +106,39 @@ def is_stable(sys: Dense, poles: Array | None = None) -> bool:
     return not len(boundary_poles(sys)) if verdict is None else verdict
 
 
+def stabilised(sys: Dense) -> Dense:
+    """Return a model that only rounding can have made unstable, with such poles mirrored."""
+    if is_stable(sys):
+        return sys
+    A, B = sys.time.to_image(sys.A, sys.B)
+    T, U = la.schur(A)
+    np.fill_diagonal(T, -np.maximum(abs(T.diagonal()), 2 * _CLEAR * abs(T).max()))
+    return Dense(*sys.time.from_image(T, U.T @ B), sys.C @ U, sys.D, sys.time)
+
+
 def plainly_stable(poles: Array, size: float, time: Time) -> bool | None:
     """The verdict on the poles of a matrix with entries of this size, or None if it is close."""
     margin = time.margin(poles).min(initial=np.inf)
     return None if 0 < margin <= _CLEAR * (size + time.origin) else bool(margin > 0)
 
 
-def _on_boundary(A: Array, T: Array, U: Array, time: Time, noise: float) -> Array:
-    """Which poles of A = U T Uᵀ a perturbation as large as their own could move to the boundary.
+def _perturbations(A: Array, T: Array, U: Array, noise: float) -> tuple[Array, Array, Array]:
+    """Return the poles of A = U T Uᵀ, their reciprocal conditions and their own perturbations.
 
     A pole's own perturbation is its eigenvectors' residual, plus the rounding of the entries
-    that they touch and of a typical pole. So a fast pole casts no doubt on the slow ones.
+    that they touch and of a typical row. So a fast pole casts no doubt on the slow ones.
     """
     poles, left, right = la.eig(T, left=True)
     overlap = abs(np.sum(left.conj() * right, axis=0))
     left, right = U @ left, U @ right
     rounding = abs(A @ right - right * poles) + EPS * (abs(A) @ abs(right))
-    typical = np.median(abs(poles))
-    perturbation = _SAFETY * (np.sum(abs(left) * rounding, axis=0) + EPS * typical) + noise
+    typical = max(np.median(abs(poles)), np.median(abs(A).max(axis=1)))  # integrators have no size
+    return poles, overlap, _SAFETY * (np.sum(abs(left) * rounding, axis=0) + EPS * typical) + noise
+
+
+def _on_boundary(A: Array, T: Array, U: Array, time: Time, noise: float) -> Array:
+    """Which poles of A = U T Uᵀ a perturbation as large as their own could move to the boundary."""
+    poles, overlap, perturbation = _perturbations(A, T, U, noise)
     doubtful = abs(time.margin(poles)) * overlap <= perturbation
 
     # That first-order bound is far too wide for a repeated pole. The pseudospectrum decides:

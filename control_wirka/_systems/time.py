@@ -11,6 +11,7 @@ order and the same H2 norm. In continuous time every map here is the identity.
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -105,8 +106,8 @@ class Time:
         return np.linalg.solve(eye - A, 2 * A), np.linalg.solve(eye - A, np.sqrt(2) * B)
 
 
-def common_time(**named: Time) -> Time:
-    """The time base that the named systems share."""
+def common_time(data: Collection[str] = (), /, **named: Time) -> Time:
+    """Return the time base that the named systems share. Those in `data` are frequency data."""
     first, found = "", Time(None)
     for name, time in named.items():
         if time.dt is None:
@@ -118,6 +119,21 @@ def common_time(**named: Time) -> Time:
         ):
             raise ValueError(
                 f"the time bases differ: {first} is in {found}, {name} in {time}. "
-                "Give both the same dt, for example with control.c2d."
+                + _advice({first: found, name: time}, data)
             )
     return found
+
+
+def _advice(times: dict[str, Time], data: Collection[str]) -> str:
+    """Say how to give two systems one time base. Only a continuous model can be sampled."""
+    (name, time), (_, other) = sorted(times.items(), key=lambda item: item[1].discrete)
+    if time.discrete:
+        return "Build both with the same dt: sample each model, or measure each response, at it."
+    if name not in data:
+        return f"Give both the same dt, for example with control.c2d({name}, {other.dt})."
+    return (
+        f"If {name} is the response of the sampled system, give the data their dt with "
+        f"control.frd(data.frdata, data.omega, dt={other.dt}): arithmetic and feedback on "
+        "frequency data reset it to 0. If it is that of a continuous system, first multiply it by "
+        "the hold's (1 - exp(-jω dt)) / (jω dt), and keep the frequencies below π / dt."
+    )

@@ -10,15 +10,17 @@ import scipy.linalg as la
 from .._support.base import EPS, Array
 from .dense import Dense
 from .equilibration import equilibrate
-from .stability import split
+from .hidden import without_hidden_poles
+from .stability import kept_noise, split
 from .time import Time
-from .unstable import without_hidden_poles
 
 Polynomials = list[list[Array]]
 
 # Coefficients are mostly computed, from a state-space model or by products. That moves a pole by
 # up to this much, relative to a typical one.
 _CONVERSION = 1e-12
+# The products of several such poles are held more tightly, or a slow pair would pass for rounding.
+_PRODUCTS = 2e-14
 _ROUNDINGS = 50 * EPS  # of a coefficient, relative to its own size
 _MOST_INTEGRATORS = 8
 
@@ -34,23 +36,36 @@ def realise(num: Polynomials, den: Polynomials, time: Time) -> Dense:
     if p == m == 1:
         return entries[0][0]
     stable = rest = Dense.gain(np.zeros((p, m)), time)
+    moved = 0.0
     for i, j in np.ndindex(p, m):
         into, out_of = Dense.gain(np.eye(m)[[j]], time), Dense.gain(np.eye(p)[:, [i]], time)
         parts = [out_of @ part @ into for part in split(entries[i][j])]
         stable, rest = stable + parts[0], rest + parts[1]
+        moved = max(moved, kept_noise(entries[i][j], parts[1].order))
     noise = min((entry.noise for row in entries for entry in row if entry.noise), default=0.0)
-    return replace(stable + without_hidden_poles(rest, stable), noise=noise)
+    return replace(stable + without_hidden_poles(rest, stable, moved), noise=noise)
 
 
 def coefficient_doubt(den: Array, time: Time) -> float:
-    """By how much, relatively, rounding the coefficients can change the value of a denominator."""
-    rest = _without_integrators(den / den[0], time)
-    radii = abs(time.to_s(np.roots(rest) - time.origin))
+    """By how much, relatively, rounding the coefficients can change the value of a denominator.
+
+    It is read at the frequency of each pole, but for those at either end of the axis, where any
+    rounding is infinitely large: integrators, and poles at z = -1.
+    """
+    rest = inner = _without_integrators(den / den[0], time)
+    if time.discrete:  # z → -z makes integrators of the poles at z = -1
+        inner = _reflected(_without_integrators(_reflected(rest), time))
+    radii = abs(time.to_s(np.roots(inner) - time.origin))
     points = time.from_s(np.exp(1.3j) * np.unique(radii))
     with np.errstate(all="ignore"):  # a value that overflows is in no doubt
         value = abs(np.polyval(rest, points + time.origin) * points ** (len(den) - len(rest)))
         doubt = EPS * np.polyval(abs(den / den[0]), abs(points + time.origin)) / value
     return float(doubt[~np.isnan(doubt)].max(initial=0))
+
+
+def _reflected(polynomial: Array) -> Array:
+    """Return the monic polynomial whose roots are the negatives of this one's."""
+    return polynomial * (-1.0) ** np.arange(len(polynomial))
 
 
 def _without_integrators(den: Array, time: Time) -> Array:
@@ -64,7 +79,8 @@ def _without_integrators(den: Array, time: Time) -> Array:
     for count in range(len(taylor) - 1, 0, -1):
         others = len(den) - 1 - count
         speed = taylor[count] ** (1 / others) if others else 0.0  # their geometric mean
-        moved = _CONVERSION * taylor[count] * speed ** np.arange(count, 0, -1)
+        powers = np.arange(count, 0, -1)
+        moved = np.where(powers > 1, _PRODUCTS, _CONVERSION) * taylor[count] * speed**powers
         if np.all(taylor[:count] <= np.maximum(moved, noise[:count])):
             return quotients[count]
     return den

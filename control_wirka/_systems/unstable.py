@@ -1,4 +1,4 @@
-"""Unstable parts: which of their poles show in the response, and whether two are the same."""
+"""Unstable parts: whether two are the same, and which of their poles are integrators."""
 
 from __future__ import annotations
 
@@ -7,13 +7,11 @@ from scipy.sparse.csgraph import connected_components
 
 from .._support.base import EPS, Array
 from .dense import Dense
-from .lyapunov import balance, lyapunov_factor
+from .hidden import without_hidden_poles as without_hidden_poles
 from .stability import pole_noise, separate, split
-from .time import Time
 
 _SHARED = 1e-7  # the same poles have principal parts this close, relative to their size
 _FAINT = 1e-11  # a principal part this small beside the whole response is a rounding error
-_HIDDEN = EPS**0.6  # a Hankel singular value that the split into parts could have made
 _CONVERTED = 1e3 * EPS  # how far a decomposition moves a pole, relative to the fastest
 _CLUSTER = 1e-3  # rounding scatters a repeated pole this far, relative to its scale
 _CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
@@ -68,25 +66,6 @@ def same_unstable_part(first: Dense, second: Dense, stable: Dense) -> bool:
         if not apart <= allowed:
             return False
     return True
-
-
-def without_hidden_poles(sys: Dense, stable: Dense) -> Dense:
-    """The unstable part of a model, without the poles that do not show beside its stable part.
-
-    The poles are shifted to the left by their own size or by that of the slowest stable pole,
-    whichever is larger, and balanced there.
-    """
-    if not sys.order:
-        return sys
-    sys = sys.decomposed
-    shift = 2 * max(abs(sys.poles).max(), slow_scale(sys, stable))
-    A = sys.A - shift * np.eye(sys.order)
-    reach = lyapunov_factor(A, sys.B, Time())
-    observe = lyapunov_factor(A.T[::-1, ::-1], sys.C.T[::-1], Time())[::-1]
-    balanced = balance(sys, reach, observe, noise=_HIDDEN)
-    visible = balanced.singular_values > _HIDDEN * abs(stable(shift)).max()
-    minimal = balanced.truncated(int(visible.sum()))
-    return minimal if minimal.order < sys.order else sys
 
 
 def slow_scale(unstable: Dense, stable: Dense) -> float:
