@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._convert import System, _labels, as_dense, time_of
-from .._export.choice import FORMS, Choice, choose
-from .._export.realisation import LARGE_ERROR, Realisation, Signals
+from .._export.choice import FORMS, LARGE_ERROR, Choice, choose
+from .._export.realisation import Realisation, Signals
 from .._loops.loop import Channel
 from .._problem.plants import loops_with
 from .._problem.weighting import Weighting
@@ -126,6 +126,9 @@ def _warn_of_losses(choice: Choice, loop: LoopCheck | None, form: str) -> None:
     ways = ["form='delta'"] * (form == "sos") + ["dtype='float64'"] * (dtype == np.float32)
     advice = f"Try {' or '.join(ways or ['a longer period'])}."
     cause = f"rounding to {dtype} in the form {choice.form.name!r}"
+    if choice.doubtful:
+        cause = "rounding in double precision alone"
+        advice = "The matrices of K are ill conditioned: build it from sections, or in modal form."
     if len(choice.lost_poles):
         poles = choice.form.time.format(choice.lost_poles)
         warn(f"{cause} makes stable poles of K unstable ({poles}). {advice}")

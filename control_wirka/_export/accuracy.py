@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._analysis.peaks import maxima
-from .._analysis.quadrature import UNDAMPED, Poles, Resolvable, Samples, grid, off_the_boundary
+from .._analysis.quadrature import UNDAMPED, Poles, Resolvable, grid, off_the_boundary
 from .._loops.loop import Channel
 from .._support.base import Array
 from .._support.stacks import gains, lengths, times
@@ -16,7 +16,7 @@ from .._systems.dense import Dense
 from .._systems.stability import pole_noise, separate
 from .form import Form
 
-FLOOR = 1e-3  # a gain counts as at least this part of the peak gain without integrators
+_FLOOR = 1e-3  # a gain counts as at least this part of the peak gain without integrators
 _BAND = 1e-3  # relative: so near an undamped pole, any rounding is a large change
 _HORIZON = 1e-6  # rad/sample: the lowest frequency in a run of about a million samples
 _FLAT = 100  # so many times below its slowest pole, a response has settled
@@ -45,15 +45,16 @@ class Yardstick:
         omega = np.union1d(grid(self._features, self.time).s.imag, self._edges)
         omega = omega[self._counts(omega)]
         rest = separate(design, lambda poles: poles == 0)[1] if 0 in poles else design
-        self._floor = FLOOR * gains(rest(self._points(omega))).max() or np.finfo(float).tiny
-        self._omega, self._values = self._with_valleys(omega)
+        self._floor = _FLOOR * gains(rest(self._points(omega))).max() or np.finfo(float).tiny
+        self._omega, values = self._with_valleys(omega)
+        in_a_run = self._omega >= _HORIZON / 2
+        self._run = self._omega[in_a_run], values[:, :, in_a_run]
 
     def error(self, rounded: Dense) -> float:
         """Return the largest relative change of the response, or in loops the peak of ΔK S P."""
 
         def relative(points: Array) -> Array:
-            values = self.design(points)
-            return gains(rounded(points) - values) / np.maximum(gains(values), self._floor)
+            return self._relative(rounded(points), self.design(points))
 
         def weighted(weight: Channel) -> Callable[[Array], Array]:
             return lambda at: gains(times(rounded(at) - self.design(at), weight(at)))
@@ -63,15 +64,19 @@ class Yardstick:
             return max(self._peak(weighted(W), [*own, W], self._edges) for W in self.weights)
         return self._peak(relative, [*own, *self._features], self._omega)
 
+    def distance(self, other: Dense) -> float:
+        """Return the largest relative change at the frequencies that a run can show."""
+        omega, values = self._run
+        return float(self._relative(other(self._points(omega)), values).max())
+
     def errors_in_time(self, form: Form) -> tuple[float, float]:
         """Estimate the worst output's relative RMS error, under white noise and after a step.
 
         Each term of a sum is off by its last bit. Under noise those errors are white. After a
         step they follow the signal, as when a state stalls. The coefficients' error adds to both.
         """
-        within = self._omega >= _HORIZON / 2
-        points, values = self._points(self._omega[within]), self._values[:, :, within]
-        white = np.gradient(2 * np.arctan(self._omega[within])) / np.pi
+        omega, values = self._run
+        points, white = self._points(omega), np.gradient(2 * np.arctan(omega)) / np.pi
         step = white / abs(points) ** 2
         unit = abs(values).max() or 1.0
         power, moved = (
@@ -94,6 +99,9 @@ class Yardstick:
         was_stable = (self.time.margin(self.design.poles) > 0) & ~self._undamped
         poles = rounded.poles[after[was_stable[before]]]
         return poles[self.time.margin(poles) <= pole_noise(rounded)]
+
+    def _relative(self, changed: Array, values: Array) -> Array:
+        return gains(changed - values) / np.maximum(gains(values), self._floor)
 
     def _points(self, omega: Array) -> Array:
         return self.time.from_s(1j * omega)
@@ -127,7 +135,7 @@ class Yardstick:
         self, gain: Callable[[Array], Array], systems: Sequence[Resolvable], more: Array
     ) -> float:
         """Return the peak of a gain, from nodes that resolve these systems and some more."""
-        nodes: Samples = grid(systems, self.time)
+        nodes = grid(systems, self.time)
         nodes = nodes.including(np.setdiff1d(more, nodes.s.imag))
         poles = self.time.to_s(np.concatenate([sys.poles for sys in systems]))
         lowest = abs(poles[poles != 0]).min(initial=1) / _FLAT

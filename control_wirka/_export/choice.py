@@ -17,14 +17,18 @@ from .delta import Delta
 from .form import Form
 
 FORMS = ("auto", "sos", "delta")
+LARGE_ERROR = 0.01
 _LAST_BITS = 2  # errors below so many of the type's last bits are equal,
 _RESOLVED = 1e-13  # and so are those that double precision cannot measure
 
 
 class Choice(NamedTuple):
+    """A form with its verdict. If `doubtful`, the error is that of decomposing the design."""
+
     form: Form
     error: float
     lost_poles: Array
+    doubtful: bool = False
 
 
 def choose(sys: Dense, dtype: np.dtype, name: str, weights: Sequence[Channel]) -> Choice:
@@ -46,7 +50,18 @@ def choose(sys: Dense, dtype: np.dtype, name: str, weights: Sequence[Channel]) -
         regrets = (clipped / clipped.min(axis=0)).max(axis=1)
         costs = np.array([1 + form.multiplications for form in forms])
         form = forms[np.argmin(regrets * np.sqrt(costs))].in_range()
-        return Choice(form, yardstick.error(form.response), yardstick.lost_poles(form.response))
+        error, doubt = yardstick.error(form.response), _doubt(given, yardstick)
+        doubtful = doubt > max(error, LARGE_ERROR)
+        lost = yardstick.lost_poles(form.response)
+        return Choice(form, doubt if doubtful else error, lost, doubtful)
+
+
+def _doubt(given: Dense, yardstick: Yardstick) -> float:
+    """Return how far the design lies from a second decomposition, made from its transpose."""
+    if not given.order:
+        return 0.0
+    transposed = Dense(given.A.T, given.C.T, given.B.T, given.D.T, given.time)
+    return yardstick.distance(with_exact_integrators(triangular(transposed)).T)
 
 
 def _forms(given: Dense, design: Dense, dtype: np.dtype, name: str) -> Iterator[Form]:

@@ -25,7 +25,6 @@ _CANCELLED = 1e-8  # a state this small beside the terms that drive it is a roun
 # Rounding scatters repeated integrators widely, but leaves their polynomial this close to a power
 # of z - 1: in the sum of the roots, and in each further coefficient.
 _LEAK, _SCATTER = 1e-11, 1e-13
-_MOST_INTEGRATORS = 64
 _RADII = (0.02, 0.3, 0.8)  # of a cluster of poles, relative to their distance from the boundary
 
 
@@ -109,7 +108,7 @@ def with_exact_integrators(sys: Dense) -> Dense:
 def _integrators(poles: Array) -> Array:
     """Mark the largest set of slowest poles whose polynomial is that of integrators."""
     sizes = abs(poles)
-    for size in np.unique(np.sort(sizes)[:_MOST_INTEGRATORS])[::-1]:
+    for size in np.unique(sizes)[::-1]:
         chosen = sizes <= size
         if abs(poles[chosen].sum()) <= _LEAK and all(abs(np.poly(poles[chosen])[2:]) <= _SCATTER):
             return chosen

@@ -16,12 +16,11 @@ from .._support.base import Array
 from .._systems.checks import real_array
 from .._systems.time import Time
 from .biquads import Biquads
-from .choice import Choice
+from .choice import LARGE_ERROR, Choice
 from .delta import Delta
 from .header import header, quoted
 from .sections import sections
 
-LARGE_ERROR = 0.01
 _FORMS: dict[str, Any] = {form.name: form for form in (Biquads, Delta)}
 
 
@@ -67,7 +66,7 @@ class Realisation(Report):
     __module__ = "control_wirka"
 
     def __init__(self, choice: Choice, signals: Signals, loop: LoopCheck | None) -> None:
-        self._form, self.error, self._lost_poles = choice
+        self._form, self.error, self._lost_poles, _ = choice
         self._signals, self.loop = signals, loop
 
     @property

@@ -129,6 +129,12 @@ def test_a_response_that_is_all_rounding_is_warned_of():
         cw.realise(dense(PI * lag(0.1) - lag(0.1) * PI))
 
 
+def test_matrices_that_cannot_hold_their_poles_are_warned_of():
+    K = dense(system(np.eye(6, k=1) + 0.999 * np.eye(6), np.eye(6)[:, -1:], np.eye(6)[:1]))
+    with quiet(), pytest.warns(cw.MarginWarning, match="ill conditioned"):
+        cw.realise(K, dtype="float64")
+
+
 def test_a_large_change_and_a_lost_pole_are_warned_of():
     with pytest.warns(cw.MarginWarning, match=r"by 1\.3%.*form='delta'"):
         code = cw.realise(lag(1e-6), form="sos")
