@@ -163,3 +163,10 @@ def generalised(plant):
     D[p : p + m, m + p :], D[p + m :, m : m + p] = np.eye(m), np.eye(p)
     B, C = np.hstack([B, np.zeros((len(A), p)), B]), np.vstack([C, np.zeros((m, len(A))), C])
     return ct.ss(A, B, C, D, plant.dt)
+
+
+def rotated(sys):
+    """The same model in a dense, orthogonal basis."""
+    sys = ct.ss(sys)
+    Q = la.qr(np.random.default_rng(1).standard_normal(sys.A.shape))[0]
+    return ct.ss(Q.T @ sys.A @ Q, Q.T @ sys.B, sys.C @ Q, sys.D, sys.dt)

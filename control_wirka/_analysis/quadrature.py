@@ -15,6 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._support.base import EPS, Array
+from .._systems.forms import cauchy_sums
 from .._systems.time import Time
 
 
@@ -239,6 +240,6 @@ def _too_wide(panels: Array, poles: Array, winding: Array, rule: Rule) -> Array:
     wide = np.bincount(panel[inside], minlength=len(panels)) > 0
     wide[tail] = low[tail] < 2 * abs(poles).max(initial=0)
     if len(winding):  # a delay of many steps has distant poles, but its phase turns quickly
-        turning = (2 * winding.imag / abs(winding - middle[:, None]) ** 2).sum(axis=1)
+        turning = 2 * cauchy_sums(middle + 0j, winding, np.ones((1, len(winding))))[0].imag
         wide |= turning * (high - low) > np.where(tail, 0.4, 1) * rule.turn * rule.nodes
     return wide

@@ -12,7 +12,7 @@ from .._support.stacks import by_node, determinant, gains, lengths, times
 from .continuation import Continuation
 from .delayed import delay_response
 from .loop import Loop
-from .measured import MeasuredPlant
+from .measured import FOLLOWED_LAG, MeasuredPlant
 from .responses import PEAKS, Closed
 
 _JUMP = 1.0  # radians between neighbouring samples; noise of a few per cent stays well below
@@ -162,7 +162,7 @@ class Coverage:
         """Yield the frequencies at which another reading of the data changes a figure."""
         omega, first = self.omega, self.data.omega[0]
         below, sources = omega < first, (self.data, self.blocks)
-        figures = self._figures(self._read(omega))
+        figures = self._figures(nominal := self._read(omega))
         curved = Reading(omega, *(each and each.curved(omega) for each in sources))  # type: ignore[arg-type]
         rivals = [curved]
         if self.data.dc_gain is None:  # the loop stays as it is at the first sample, or it drifts
@@ -170,7 +170,7 @@ class Coverage:
             rivals.append(self._read(np.where(below, lowest, omega)))
             drifted = (
                 each and np.where(below, each.drift * each.unsettled, 1) * values
-                for each, values in zip(sources, self._read(omega)[1:])
+                for each, values in zip(sources, nominal[1:])
             )
             rivals.append(Reading(omega, *drifted))  # type: ignore[arg-type]
         else:  # the plant keeps its first value until just above zero frequency
@@ -178,6 +178,12 @@ class Coverage:
             rivals.append(self._read(held)._replace(omega=omega))
         for rival in rivals:
             yield self._differences(figures, self._figures(rival))
+        for loop in (self.loop, self.full):  # a long delay turns through every phase between nodes
+            late = np.flatnonzero(self.plant.lag(omega) > FOLLOWED_LAG / 2)
+            gain = gains(
+                times(loop.controller(self.samples.points[late]), nominal.plant[..., late])
+            )
+            yield omega[late[(1 - gain) * loop.peaks["Si"].gain < 1 / _TOLERANCE]]
         tops, plant = self.data.resonances()
         if len(tops):
             peaks = self._figures(Reading(tops, plant, None))[0]

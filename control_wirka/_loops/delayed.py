@@ -8,17 +8,16 @@ import numpy as np
 
 from .._analysis.quadrature import UNDAMPED, grid, off_the_boundary
 from .._support.base import Array
-from .._support.stacks import by_node, times
+from .._support.stacks import by_node, gains, times
 from .._systems.dense import Dense
 from .._systems.time import Time
 from .._systems.unstable import without_integrators
 from .nyquist import Winding, characteristic, follow, unstable_poles
 from .plant import Closure, ModelPlant, Plant
 
-_RIPPLE = (
-    3e-3  # where the loop gain is within this of its limit, the delay's turns are not followed
-)
-_SMALL_GAIN = 0.98  # below it they cannot encircle the critical point, and only the first few are
+_RIPPLE = 3e-3  # where the loop gain is this near its limit, the delay's turns are not followed
+_SMALL_GAIN = 1 - 1e-9  # below it they cannot encircle the critical point: only the first few are
+_SHARP = 0.01  # how well the loop gain is known between frequencies, beside its distance from 1
 _TURN = 0.4  # radians of delay between frequencies
 _FIRST_FEW = 40
 _MOST_FREQUENCIES = 400_000  # a loop gain above 1 over this many steps is surely unstable
@@ -29,6 +28,11 @@ def delay_response(delays: Array, points: Array, time: Time) -> Array:
     if not time.discrete:
         return np.exp(-delays[:, None] * points)
     return np.exp(-1j * delays[:, None] * np.angle(1 + points))  # on the unit circle
+
+
+def delay_lag(delays: Array, omega: Array, time: Time) -> Array:
+    """Return the most that the delays turn a term of det(I + K P), at these values of s / j."""
+    return delays.sum() * (2 * np.arctan(omega) if time.discrete else omega)
 
 
 class DelayedPlant(Plant):
@@ -49,7 +53,7 @@ class DelayedPlant(Plant):
         if self.time.discrete:
             at_once = Dense.gain(self.D * (self.delays == 0), self.time)
             return ModelPlant(at_once).ill_posed(controller)
-        if (gain := _radius((controller.D @ self.D)[:, :, None])[0]) < 1:
+        if (gain := self._radius((controller.D @ self.D)[:, :, None])[0]) < 1:
             return None
         return (
             f"with a delay the loop gain must fall below 1 at high frequency, but it tends to "
@@ -62,7 +66,8 @@ class DelayedPlant(Plant):
         features = np.concatenate([self._features, without_integrators(controller), [-speed]])
         if self.ill_posed(controller):
             return Closure(False, features)
-        coarse = self._frequencies(controller, features)
+        open_loop = self._frequencies(controller, features, modal)
+        coarse = self._decisive(controller, open_loop)
         counts, small = self._turns(controller, coarse)
         if counts.sum() > _MOST_FREQUENCIES:
             return Closure(False, features)
@@ -82,9 +87,11 @@ class DelayedPlant(Plant):
         stable = winding.resolved and abs(self._turned(controller, winding, closely)) < np.pi / 2
         # Stand-ins for the closed loop's poles: its roots near the axis, and the delay's ripple.
         ripples = turning[::4] * 1j - 4 * _TURN * self._per_lag(turning[::4])
-        stand_ins = time.from_s(np.concatenate([winding.near_roots(closely), ripples]))
+        # Repeated poles turn the phase faster than their distance shows.
+        repeated = (open_loop * 1j - 2 * np.gradient(open_loop))[::3][: 0 if modal else None]
+        stand_ins = time.from_s(np.concatenate([winding.near_roots(closely), ripples, repeated]))
         damped = features[time.margin(features) > UNDAMPED * abs(features)]
-        return Closure(stable, np.concatenate([damped, stand_ins]), modal)
+        return Closure(stable, np.concatenate([damped, stand_ins]))
 
     def _turned(self, controller: Dense, winding: Winding, closely: Array) -> float:
         """The whole change of phase. Where the gain is small, it is known without following it."""
@@ -106,21 +113,50 @@ class DelayedPlant(Plant):
         points = self.time.from_s(1j * omega)
         return times(controller(points), self.model(points))
 
-    def _frequencies(self, controller: Dense, features: Array) -> Array:
+    def _frequencies(self, controller: Dense, features: Array, modal: bool) -> Array:
         """Those that resolve the open loop, up to where its gain has reached its limit."""
-        omega = np.sort(grid([off_the_boundary(features, self.time)], self.time).s.imag)
+        poles = off_the_boundary(features, self.time)._replace(modal=modal)
+        omega = np.sort(grid([poles], self.time).s.imag)
         if self.time.discrete:  # up to the Nyquist frequency
             octaves = 10 + np.log2(self.delays.sum() / min(omega[-1], 1))
             return np.append(omega, omega[-1] * 2.0 ** np.arange(1, octaves))
         limit = (controller.D @ self.D)[:, :, None]
-        allowed = _RIPPLE * (1 - _radius(limit)[0])
-        while _radius(self._gain(controller, omega[-1:]) - limit)[0] > allowed:
+        allowed = _RIPPLE * (1 - self._radius(limit)[0])
+        while _any_phases(self._gain(controller, omega[-1:]) - limit)[0] > allowed:
             omega = np.append(omega, omega[-1] * np.array([1.3, 1.7, 2.2]))
         return np.append(omega, 2 * omega[-1])
 
+    def _decisive(self, controller: Dense, omega: Array) -> Array:
+        """Bisect the intervals of many turns until the loop gain in each is plainly off 1."""
+        gain = self._radius(self._gain(controller, omega))
+        found, edges = [omega], np.array([omega[:-1], omega[1:]])
+        ends = np.array([gain[:-1], gain[1:]])
+        while sum(map(len, found)) < _MOST_FREQUENCIES:
+            long = np.diff(self._lag(edges), axis=0)[0] > _FIRST_FEW * _TURN
+            if not long.any():
+                break
+            edges, ends = edges[:, long], ends[:, long]
+            middle = edges.mean(axis=0)
+            gain = self._radius(self._gain(controller, middle))
+            bend, distance = abs(gain - ends.mean(axis=0)), abs(ends - _SMALL_GAIN).min(axis=0)
+            split = (bend > _SHARP * distance) | np.diff(ends < _SMALL_GAIN, axis=0)[0]
+            split &= ends.min(axis=0) < 2
+            found.append(middle[split])
+            edges, ends = (
+                np.hstack([[pair[0, split], inner[split]], [inner[split], pair[1, split]]])
+                for pair, inner in ((edges, middle), (ends, gain))
+            )
+        return np.sort(np.concatenate(found))
+
+    def _radius(self, gain: Array) -> Array:
+        """Return a bound on the spectral radius at each node, however far the delays turn."""
+        if len(gain) > 1 and not np.ptp(self.delays):
+            return abs(np.linalg.eigvals(by_node(gain))).max(axis=1)
+        return np.minimum(_any_phases(gain), gains(gain))
+
     def _turns(self, controller: Dense, omega: Array) -> tuple[Array, Array]:
         """How many steps follow the delay in each interval, and whether the gain is small there."""
-        gain = _radius(self._gain(controller, omega))
+        gain = self._radius(self._gain(controller, omega))
         gain = np.maximum(gain[1:], gain[:-1])
         counts, small = np.diff(self._lag(omega)) // _TURN, gain < _SMALL_GAIN
         return np.where(small, np.minimum(counts, _FIRST_FEW) * (gain > _RIPPLE), counts), small
@@ -136,8 +172,7 @@ class DelayedPlant(Plant):
         return self._at_lag(lag[interval] + _TURN * steps), self._at_lag(ends)
 
     def _lag(self, omega: Array) -> Array:
-        """The most that the delays turn a term of det(I + K P)."""
-        return self.delays.sum() * (2 * np.arctan(omega) if self.time.discrete else omega)
+        return delay_lag(self.delays, omega, self.time)
 
     def _at_lag(self, lag: Array) -> Array:
         return (
@@ -157,8 +192,8 @@ class DelayedPlant(Plant):
         return phase
 
 
-def _radius(gain: Array) -> Array:
-    """A bound on the spectral radius at each node, whatever the delays and the channels' units."""
+def _any_phases(gain: Array) -> Array:
+    """Return a bound on the spectral radius at each node, whatever the entries' phases."""
     if len(gain) == 1:
         return abs(gain[0, 0])
     return abs(np.linalg.eigvals(by_node(abs(gain)))).max(axis=1)

@@ -9,15 +9,17 @@ import numpy as np
 
 from .._analysis.quadrature import grid, off_the_boundary
 from .._support.base import Array
-from .._support.stacks import by_node, gains
+from .._support.stacks import by_node, gains, times
 from .._systems.data import Data
 from .._systems.dense import Dense
 from .._systems.unstable import without_integrators
 from .continuation import Continuation
-from .delayed import delay_response
+from .delayed import delay_lag, delay_response
 from .nyquist import Winding, characteristic, follow, unstable_poles
 from .plant import Closure, Plant
 
+FOLLOWED_LAG = 600.0  # radians of delay, beyond which a small loop gain's turns are not followed
+_NEARLY_ONE = 1e-4
 _RESOLVED = 4  # the samples resolve a root that is this many of their steps from the axis
 _DROWNED = 1e6  # a loop gain whose square, times the unit roundoff, begins to show in S P
 
@@ -41,6 +43,9 @@ class MeasuredPlant(Plant):
         """Return the plant as the other sign of feedback sees it."""
         data = self._data._replace(values=-self._data.values)
         return MeasuredPlant(data, self.delays, self.trusted)
+
+    def lag(self, omega: Array) -> Array:
+        return delay_lag(self.delays, omega, self.time)
 
     def close(self, controller: Dense) -> Closure:
         if controller is self.trusted:
@@ -79,7 +84,24 @@ class MeasuredPlant(Plant):
     def _characteristic(self, controller: Dense) -> Callable[[Array, Array], Array]:
         unstable = unstable_poles(controller)
         speed = min(float(np.median(self.response.omega)), 1.0 if self.time.discrete else np.inf)
-        return lambda P, points: characteristic(P, controller(points), points, unstable, speed)
+
+        def function(P: Array, points: Array) -> Array:
+            K = controller(points)
+            return characteristic(P * self._fading(P, K, points), K, points, unstable, speed)
+
+        return function
+
+    def _fading(self, P: Array, K: Array, points: Array) -> Array:
+        """Return a factor that takes the plant away where a long delay turns a gain below 1.
+
+        Those turns cannot encircle the critical point, so the count does not change.
+        """
+        lag = self.lag(abs(self.time.to_s(points)))
+        factor, late = np.clip(2 - 2 * lag / FOLLOWED_LAG, 0, 1), lag > FOLLOWED_LAG / 2
+        if late.any():
+            gain = gains(times(K[..., late], P[..., late]))
+            factor[late] = np.clip(1 + (gain - 1) / _NEARLY_ONE, factor[late], 1)
+        return factor
 
     @cached_property
     def _trusted_characteristic(self) -> Callable[[Array, Array], Array]:
@@ -106,6 +128,9 @@ class MeasuredPlant(Plant):
     def _frequencies(self, *closures: Closure) -> Array:
         omega = np.sort(grid(closures, self.time).s.imag)
         omega = omega[omega >= 16 * self.response.floor]
+        lag = self.lag(omega)
+        turning = np.arange(1, min(FOLLOWED_LAG, self.lag(self.response.omega[-1])))
+        omega = np.union1d(omega, np.interp(turning, lag, omega))
         return np.append(omega, omega[-1] * 4.0 ** np.arange(1, 12))
 
 

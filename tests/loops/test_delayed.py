@@ -112,3 +112,17 @@ def test_the_closed_loop_error_leaves_out_the_delayed_feedthrough():
     plant, full, reduced = (ct.ss(sys).sample(0.1) for sys in (plant, full, reduced))
     shifted = cw.check_loop(plant * ct.tf(1, [1, 0, 0], 0.1), reduced, full).error
     assert cw.check_loop(plant, reduced, full, delay=0.2).error == approx(shifted, rel=1e-5)
+
+
+@pytest.mark.parametrize("delay", [1e3, 1e7])
+def test_the_verdict_under_a_long_delay_turns_at_a_peak_gain_of_one(delay):
+    plant = 1 / (s**2 + 0.6 * s + 1)
+    below, above = (cw.check_loop(plant, k / peak(plant), delay=delay) for k in (0.999, 1.001))
+    assert below.stable and not above.stable
+    assert delay < 1e7 or below.sensitivity_peak == approx(1000, rel=0.02)
+
+
+@pytest.mark.parametrize("delay", [1e6, [1e6, 3e6]])
+def test_a_small_gain_that_mixes_the_channels_is_stable_under_any_delay(delay):
+    plant = ct.append(*[ct.ss((s + 2) / (s + 2.1))] * 2)
+    assert cw.check_loop(plant, 0.68 * np.array([[1, 1], [-1, 1]]), delay=delay).stable
