@@ -129,7 +129,7 @@ class MeasuredPlant(Plant):
         omega = np.sort(grid(closures, self.time).s.imag)
         omega = omega[omega >= 16 * self.response.floor]
         lag = self.lag(omega)
-        turning = np.arange(1, min(FOLLOWED_LAG, self.lag(self.response.omega[-1])))
+        turning = np.arange(1, min(FOLLOWED_LAG, self.lag(self.response.omega[-1:]).item()))
         omega = np.union1d(omega, np.interp(turning, lag, omega))
         return np.append(omega, omega[-1] * 4.0 ** np.arange(1, 12))
 
