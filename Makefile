@@ -1,12 +1,23 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint notebooks
+# The ends of the range of versions, and the tests that run there: by default those that meet the
+# libraries most directly. TESTS= runs all.
+OLDEST_PYTHON = 3.10
+NEWEST_PYTHON = 3.13
+TESTS ?= tests/api tests/files tests/results tests/sparse tests/systems tests/test_surroundings.py
+FLOORS = $(shell sed -n 's/^\(.* \)\{0,1\}\([a-z][a-z0-9]*\)>=\([0-9.]*\)$$/\2==\3/p' setup.cfg)
+PYTEST = -m pytest -q -n 2 --dist worksteal
+
+.PHONY: demo test test-oldest test-newest lint notebooks
 
 demo: .venv-demo/installed
 	.venv-demo/bin/python -m control_wirka
 
 test: .venv/installed
-	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python $(PYTEST)
+
+test-oldest test-newest: test-%: .venv-%/installed
+	OPENBLAS_NUM_THREADS=1 .venv-$*/bin/python $(PYTEST) $(TESTS)
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -23,4 +34,14 @@ notebooks: .venv/installed
 .venv/installed: setup.cfg
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install -q -e ".[test,lint]"
+	touch $@
+
+.venv-oldest/installed: setup.cfg
+	"$$(.ci/python $(OLDEST_PYTHON))" -m venv --clear .venv-oldest
+	.venv-oldest/bin/python -m pip install -q --no-compile -e ".[test,metis]" $(FLOORS)
+	touch $@
+
+.venv-newest/installed: setup.cfg
+	"$$(.ci/python $(NEWEST_PYTHON))" -m venv --clear .venv-newest
+	.venv-newest/bin/python -m pip install -q --no-compile -e ".[test,metis]"
 	touch $@

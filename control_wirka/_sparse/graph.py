@@ -19,6 +19,7 @@ SYMMETRIC_MODE = {"relax": 1, "options": {"SymmetricMode": True}}
 _SEPARATOR_WORK = 50  # a factorisation's work over the cube of the graph's mean width
 _PANEL_WORK, _WIDEST_PANEL = 30, 16
 _WORTH_DISSECTING = 2_000  # products with the matrix; METIS itself costs several hundred
+_METIS = (2025, 2, 2)  # older releases of pymetis crash on SciPy's index arrays, or refuse them
 
 
 class Graph:
@@ -60,7 +61,7 @@ class Graph:
         with contextlib.suppress(ImportError):
             import pymetis
 
-            if self.work > _WORTH_DISSECTING:
+            if getattr(pymetis, "version_tuple", ()) >= _METIS and self.work > _WORTH_DISSECTING:
                 links = self._pattern > sp.identity(self._pattern.shape[0], bool)
                 adjacency = pymetis.CSRAdjacency(links.indptr, links.indices)
                 return np.asarray(pymetis.nested_dissection(adjacency)[0])

@@ -1,6 +1,7 @@
 """Every route to a sparse solution gives the solution, and the cheap one is taken."""
 
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -135,12 +136,22 @@ def test_iteration_and_factorisation_give_the_same_model(factored, dear):
 
 
 def test_metis_gives_the_same_model_from_smaller_factors(monkeypatch):
-    pytest.importorskip("pymetis")
+    if pytest.importorskip("pymetis").version_tuple < graph._METIS:
+        pytest.skip("this pymetis is too old")
     monkeypatch.setattr(graph, "_WORTH_DISSECTING", 0)
     dissected, fill = reduce(cube(), 4, method="fwbt")[0], factor(mesh(), None).fill
     monkeypatch.setitem(sys.modules, "pymetis", None)
     assert fill < factor(mesh(), None).fill
     assert gap(reduce(cube(), 4, method="fwbt")[0], dissected) < 1e-7
+
+
+@pytest.mark.parametrize("version", [(2023, 1, 1), (2025, 2), (2025, 2, 1)])
+def test_an_older_metis_is_passed_over(monkeypatch, version):
+    monkeypatch.setattr(graph, "_WORTH_DISSECTING", 0)
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    without = Graph(mesh()).ordering
+    monkeypatch.setitem(sys.modules, "pymetis", SimpleNamespace(version_tuple=version))
+    assert np.array_equal(Graph(mesh()).ordering, without)
 
 
 @pytest.mark.parametrize("links", [0, 40, 150, 600])
