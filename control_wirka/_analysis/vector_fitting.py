@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
 
 from .._support.base import Array
+from .._support.stacks import lengths
 from .._systems.dense import Dense
 from .._systems.time import Time
 
@@ -17,6 +18,7 @@ _MOST_NODES, _MOST_ENTRIES = 4000, 6  # for finding the poles
 _LEAST_DAMPING = 1e-7
 _APART = 10.0  # a first or last frequency counts as no further than this from its neighbour
 _FARTHEST = 1e3  # pole, over the last frequency
+_SPARE = 1e-9  # the error of a fit that has poles to spare
 _RANK = 1e-6  # of a residue
 
 
@@ -43,6 +45,22 @@ class VectorFit:
         return self.values - np.moveaxis(self.coefficients, 0, -1) @ _basis(self.poles, self.s)
 
     @property
+    def error(self) -> float:
+        """The largest weighted residual, relative to the largest weighted value."""
+        error, norm = (lengths(self.weight * each).max() for each in (self.residual, self.values))
+        return float(error / (norm or 1.0))
+
+    def tamed(self) -> VectorFit:
+        """Return the fit with its spare poles brought back from beyond the samples."""
+        fit, top = self, _span(self.s)[-1]
+        for k in np.flatnonzero(abs(self.poles) > top) if self.error < _SPARE else []:
+            poles = fit.poles.copy()
+            poles[k] = top / (k + np.pi) * (1j * bool(poles[k].imag) - 1)
+            if (nearer := replace(fit, poles=poles)).error < _SPARE:
+                fit = nearer
+        return fit
+
+    @property
     def model(self) -> Dense:
         """A continuous model, in which each pole has a state per rank of its residue."""
         return _realised(self.poles, self.coefficients)
@@ -57,9 +75,7 @@ def vector_fit(
     shares = weight[some] / weight.max()
     # Real combinations of the entries have the same poles, and a few of them say enough.
     U = np.linalg.svd(_real(entries * shares), full_matrices=False)[0]
-    leading, omega = U.T[:_MOST_ENTRIES] @ entries, np.unique(s.imag[s.imag > 0])
-    # The Nyquist frequency is all but infinite in s, and must not draw poles after it.
-    omega = np.clip(omega, omega[1] / _APART, omega[-2] * _APART) if len(omega) > 2 else omega
+    leading, omega = U.T[:_MOST_ENTRIES] @ entries, _span(s)
     places = (np.arange((order + 1) // 2) + 0.5) / ((order + 1) // 2)
     poles = np.sqrt(np.quantile(omega, places) * omega[0] * (omega[-1] / omega[0]) ** places) * (
         1j - 0.02
@@ -71,6 +87,13 @@ def vector_fit(
         margins = np.maximum(abs(zeros.real), _LEAST_DAMPING * (abs(zeros) + omega[0]))
         poles = np.copysign(margins, -1 if stable else zeros.real) + 1j * zeros.imag
     return VectorFit(s, values, weight, poles)
+
+
+def _span(s: Array) -> Array:
+    """Return the positive frequencies. Nyquist's is all but infinite in s, so it is drawn in."""
+    omega = np.unique(s.imag[s.imag > 0])
+    low = omega[1] / _APART if len(omega) > 2 else 0
+    return np.clip(omega, low, omega[-2:][0] * _APART)
 
 
 def _real(rows: Array) -> Array:

@@ -27,6 +27,7 @@ from .weighting import Weighting, band_weight, check_weight_size, system_or_gain
 
 _FIRST_POLES, _MOST_POLES = 4, 256  # of the fits that look for the order that rtol needs
 _NOISE_FLOOR = 0.9  # twice the poles leave this share of the error, or more: the rest is noise
+_NYQUIST = 1e14  # stands for z = -1 so closely that no spare pole can gain on the difference
 _ON_A_POLE = 1e-3  # a sample's distance from it, relative to that of the next one
 # A relative error that is worth explaining, and how many roundings can add up to it.
 _MEASURING, _FITTING = (1e-6, 1e2), (5e-4, 1e5)
@@ -108,7 +109,7 @@ def pose_fit(
             "sys is frequency data, which cannot be judged as a controller in a loop. "
             "Fit a model of high order to it first, and reduce that."
         )
-    data = checked_data(sys, "sys", time)
+    data = checked_data(sys, "sys", time, _NYQUIST)
     s, nothing = 1j * data.omega, Dense.gain(np.zeros(data.shape), time)
     left = _weight_values(weighting.output_weight, "output_weight", data)
     right = _weight_values(weighting.weight, "weight", data)
@@ -131,7 +132,11 @@ def pose_fit(
         )
 
     def fit(poles: int) -> Dense:
-        return vector_fit(s, data.values, weight, max(1, min(poles, known))).model.in_time(time)
+        return (
+            vector_fit(s, data.values, weight, max(1, min(poles, known)))
+            .tamed()
+            .model.in_time(time)
+        )
 
     most = max(orders, default=_FIRST_POLES)
     poles = most + max(4, most // 2)
@@ -164,7 +169,7 @@ def pose_fit(
 def _weight_values(weight: Any, name: str, data: Data) -> Array:
     on_output, time = name == "output_weight", data.time
     if is_data(weight):
-        table = checked_data(weight, name, time)
+        table = checked_data(weight, name, time, _NYQUIST)
         if table.omega.shape != data.omega.shape or not np.allclose(
             table.omega, data.omega, rtol=1e-9, atol=0
         ):

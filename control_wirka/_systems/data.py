@@ -34,8 +34,10 @@ class Data(NamedTuple):
         return Data(omega[omega > 0], means[..., omega > 0], self.time)
 
 
-def checked_data(frd: ct.FrequencyResponseData, name: str, time: Time) -> Data:
-    """A sorted copy. A negative frequency stands for its mirror image."""
+def checked_data(
+    frd: ct.FrequencyResponseData, name: str, time: Time, nyquist: float = _NYQUIST
+) -> Data:
+    """Return a sorted copy. A negative frequency stands for its mirror image."""
     if (count := len(frd.omega)) > MAX_FREQUENCIES:
         raise ValueError(
             f"{name} has {count:,} frequencies, above the limit of {MAX_FREQUENCIES:,}. "
@@ -62,6 +64,6 @@ def checked_data(frd: ct.FrequencyResponseData, name: str, time: Time) -> Data:
                 f"{name} has the frequency {omega.max():.6g}, beyond the Nyquist frequency "
                 f"{np.pi / (frd.dt or time.dt):.6g} {time.unit}. Check dt and the unit."
             )
-        omega = np.minimum(np.tan(np.minimum(angle, np.pi) / 2), _NYQUIST)
+        omega = np.minimum(np.tan(np.minimum(angle, np.pi) / 2), nyquist)
     order = np.argsort(omega, kind="stable")
     return Data(omega[order], values[..., order], time)
