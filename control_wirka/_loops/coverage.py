@@ -16,8 +16,11 @@ from .measured import FOLLOWED_LAG, MeasuredPlant
 from .responses import PEAKS, Closed
 
 _JUMP = 1.0  # radians between neighbouring samples; noise of a few per cent stays well below
+_BOW = 3.0  # how much further than a parabola the plant may stray from a straight line
 _ROLLED_OFF = 0.5  # the loop gain from the highest frequency on
 _FAINT = 0.02  # and one at the lowest that could hardly grow to 1 below it
+_HIGH = 10.0  # and one that could hardly fall to 1
+_IN_TRANSIT = 4 / 3  # 1 / cos² 30°: a phase this far off its limit is still on its way
 _FAR = 1e-3  # a frequency this far below the nodes stands for zero
 _TOLERANCE = 1.1  # by how much two readings of the data may differ in a figure
 _FAR_BETTER = 3.0  # a ratio of sensitivity peaks
@@ -134,19 +137,22 @@ class Coverage:
 
         inside = np.flatnonzero((omega >= known[0]) & (omega <= known[-1]))
         k = data.interval(omega[inside])[0]
-        jumps = turn(data.values[..., k], data.values[..., k + 1], inside) > _JUMP
-        found = [omega[inside[jumps]]]
+        line, sampled = data(points[inside]), np.isin(omega[inside], known)
+        bowed = line + _BOW * (data.curved(omega[inside]) - line)
+        before = np.where(sampled, data.values[..., k], bowed)
+        found = [omega[inside[turn(before, line, inside) > _JUMP]]]
 
         gain = times(data(points[inside[0] :]) * delay[:, inside[0] :], K[..., inside[0] :])
-        first, *above = (
+        first, above = (
             abs(np.linalg.eigvals(by_node(gain[..., nodes]))).max()
             for nodes in (slice(1), slice(len(inside) - 1, None))
         )
         far = data(self.time.from_s(1j * _FAR * omega[:1]))
         crosses = turn(far, data.values[..., :1], inside[:1]).item() > _JUMP
-        if crosses or data.dc_gain is None and _FAINT < first < 1 and data.bends:
+        unsettled = first < 1 and data.bends or first < _HIGH and data.unsettled > _IN_TRANSIT
+        if crosses or data.dc_gain is None and first > _FAINT and unsettled:
             found.append(omega[:1])
-        if above[0] > _ROLLED_OFF and not data.complete:
+        if above > _ROLLED_OFF and not data.complete:
             found.append(omega[-1:])
         return np.concatenate(found)
 
@@ -173,9 +179,10 @@ class Coverage:
                 for each, values in zip(sources, nominal[1:])
             )
             rivals.append(Reading(omega, *drifted))  # type: ignore[arg-type]
-        else:  # the plant keeps its first value until just above zero frequency
-            held = np.where(below & (omega > omega.min()), first, omega)
-            rivals.append(self._read(held)._replace(omega=omega))
+        if self.data.dc_gain is not None or self.data.unsettled > _TOLERANCE:
+            # The plant keeps its first value, down to any sample at zero frequency.
+            held = below & ((omega > omega.min()) | (self.data.dc_gain is None))
+            rivals.append(self._read(np.where(held, first, omega))._replace(omega=omega))
         for rival in rivals:
             yield self._differences(figures, self._figures(rival))
         for loop in (self.loop, self.full):  # a long delay turns through every phase between nodes

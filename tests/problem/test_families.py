@@ -43,7 +43,7 @@ def test_no_small_change_improves_the_mean_of_the_squared_errors(preserve):
 @pytest.mark.parametrize("kind", ["models", "measurements", "delayed"])
 def test_every_loop_is_kept_within_its_own_bounds(kind, options):
     given = (
-        [measured(P, np.geomspace(0.01, 20, 500 + k)) for k, P in enumerate(PLANTS)]
+        [measured(P, np.geomspace(0.01, 20, 2000 + k)) for k, P in enumerate(PLANTS)]
         if kind == "measurements"
         else PLANTS
     )
