@@ -27,6 +27,7 @@ class PowerLaw(NamedTuple):
 
     first: Array  # (..., 1), with the phase of 1 / sⁿ taken out
     power: Array
+    noise: Array  # of the phase, in radians
 
     @classmethod
     def through(cls, omega: Array, values: Array) -> PowerLaw:
@@ -34,7 +35,14 @@ class PowerLaw(NamedTuple):
         x = np.log(omega) - np.log(omega).mean()
         slope = np.log(np.maximum(abs(values), _TINY)) @ x / (x @ x)
         power = np.clip(np.round(-slope), -_MOST_INTEGRATORS, _MOST_INTEGRATORS)[..., None]
-        return cls(values[..., :1] * 1j**power, power)
+        jitter = np.diff(np.angle(values[..., 1:] * values[..., :-1].conj()))
+        noise = np.linalg.norm(jitter, axis=-1, keepdims=True) / np.sqrt(6 * len(omega))
+        return cls(values[..., :1] * 1j**power, power, noise)
+
+    @property
+    def stray_phase(self) -> Array:
+        """How far the first sample's phase is off that of its power of s, beyond its noise."""
+        return np.maximum(abs(np.angle(self.first**2)) / 2 - _SIGNIFICANT * self.noise, 0)
 
     def __call__(self, ratio: Array) -> Array:
         """Return the entries at these fractions of the first frequency."""
@@ -140,11 +148,11 @@ class Continuation:
         A phase that is still φ off its limit may be that of a zero or of a pole, and their DC
         gains differ by cos² φ.
         """
-        phases = [np.angle(pivot.first.item()) for _, pivot, _ in self._terms]
-        for column, pivot, row in self._terms[:1]:  # and the large entries in line with the first
-            entries = np.append(column.first, row.first)
-            phases += list(np.angle(pivot.first * entries[abs(entries) > _FLAT]))
-        return 1 / max(np.min(np.cos(phases) ** 2, initial=1), 1 / _DRIFT)
+        phases = [pivot.stray_phase for _, pivot, _ in self._terms]
+        for column, _, row in self._terms[:1]:  # and the large entries in line with the first
+            phases += [side.stray_phase[abs(side.first) > _FLAT] for side in (column, row)]
+        worst = max((each.max() for each in phases), default=0.0)
+        return 1 / max(np.cos(worst) ** 2, 1 / _DRIFT)
 
     @cached_property
     def bends(self) -> bool:
