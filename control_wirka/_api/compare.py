@@ -38,6 +38,7 @@ def compare(
     match_dc: bool = False,
     max_peak: float | None = None,
     max_rejection_loss: float | None = None,
+    max_noise: float | None = None,
     max_pole: float | None = None,
     nu: int | Literal["best"] | None = None,
     tol: float | None = None,
@@ -60,7 +61,7 @@ def compare(
         As in `wreduce`.
     rtol : float, optional
         Instead of `orders`: a row per method, at the smallest order that it needs.
-    p, fit_feedthrough, match_dc, max_peak, max_rejection_loss, max_pole
+    p, fit_feedthrough, match_dc, max_peak, max_rejection_loss, max_noise, max_pole
         As in `wreduce`.
     nu, tol, maxiter, progress, workers, name
         As in `wreduce`. Each goes to the methods that use it.
@@ -83,8 +84,8 @@ def compare(
     with Progress(progress, len(methods) * (len(wanted) or 1)) as bar:
         options = checked_options(
             methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
-            max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_pole=max_pole, nu=nu,
-            tol=tol, maxiter=maxiter, workers=workers,
+            max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_noise=max_noise,
+            max_pole=max_pole, nu=nu, tol=tol, maxiter=maxiter, workers=workers,
         )  # fmt: skip
         problem = pose(sys, weighting, goal, options.workers, bar)
         table = tabulate(problem, methods, goal, options, sys, name)

@@ -38,6 +38,7 @@ def wreduce(
     match_dc: bool = False,
     max_peak: float | None = None,
     max_rejection_loss: float | None = None,
+    max_noise: float | None = None,
     max_pole: float | None = None,
     nu: int | Literal["best"] | None = None,
     tol: float | None = None,
@@ -50,7 +51,8 @@ def wreduce(
     """Reduce a model under a frequency weight, or a controller inside its loop.
 
     Finds Gr of the given order that makes the norm of V (G - Gr) W small. Unstable and boundary
-    poles and the feedthrough are kept. A controller also keeps its loop's peaks and rejection.
+    poles and the feedthrough are kept. A controller also keeps its loop's peaks, its
+    rejection and its noise.
 
     Parameters
     ----------
@@ -93,11 +95,14 @@ def wreduce(
         Keep the DC gain exactly. With 'fwbt' this changes the feedthrough.
     max_peak : float, optional
         How many times each of the loop's four peaks may grow: by default 1.25 with `plant`. For a
-        model, how many times its peak gain may. ``np.inf`` lifts it, and the two defaults below.
+        model, how many times its peak gain may. ``np.inf`` lifts it, and the defaults below.
         'auto' holds to the bounds, and other methods warn beyond them.
     max_rejection_loss : float, optional
         How many times the response to a load disturbance may grow at any one frequency: by
         default 2 with `plant`.
+    max_noise : float, optional
+        How many times the RMS of the control signal under sensor noise may grow: by default 1.25
+        with `plant`.
     max_pole : float, optional
         For 'auto' in continuous time: a bound on the poles' magnitude, in rad/s. For a
         controller it is by default 3 times that of its fastest pole.
@@ -131,8 +136,8 @@ def wreduce(
         If an iteration did not converge, the result is unstable or loses the loop, or it
         has fewer states than asked. Also if a measured plant needs more frequencies.
     MarginWarning
-        If a stable loop has a peak ratio above 2 or a rejection loss above 4, or is beyond a
-        bound that was given.
+        If a stable loop has a peak ratio or a noise ratio above 2 or a rejection loss above 4, or
+        is beyond a bound that was given.
 
     Examples
     --------
@@ -151,8 +156,8 @@ def wreduce(
     with Progress(progress, len(wanted) or None) as bar:
         options = checked_options(
             methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
-            max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_pole=max_pole, nu=nu,
-            tol=tol, maxiter=maxiter, workers=workers,
+            max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_noise=max_noise,
+            max_pole=max_pole, nu=nu, tol=tol, maxiter=maxiter, workers=workers,
         )  # fmt: skip
         problem = pose(sys, weighting, goal, options.workers, bar)
         pipeline = Pipeline(problem, method, options, sys, name)

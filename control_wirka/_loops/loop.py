@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -22,6 +23,7 @@ from .responses import PEAKS, Closed
 
 _ROUNDING = 1e-8  # of S P, relative to its peak: gains below this are not compared
 _TOL = 1e-7
+_NOISE_BAND = 10.0  # of sensor noise, over the magnitude of the full controller's fastest pole
 _NO_FEEDTHROUGH = 1e-9  # relative to the peak of a closed loop
 
 
@@ -54,6 +56,20 @@ class Loop:
 
     def at(self, points: Array) -> Closed:
         return Closed(self.plant(points), self.controller(points))
+
+    @property
+    def reference(self) -> Loop:
+        """The full controller's loop, for a loop that has one."""
+        assert self.full is not None
+        return self.full
+
+    def closed_at(self, values: Sequence[Array], K: Array) -> Closed:
+        """Return the loop with the response K, from the values of some of its samples."""
+        return Closed(values[0], K)
+
+    def reference_at(self, values: Sequence[Array]) -> Closed:
+        """Return the full controller's loop, from the same."""
+        return Closed(*values)
 
     @cached_property
     def samples(self) -> Samples:
@@ -100,17 +116,18 @@ class Loop:
         return _ROUNDING * self.peaks["SP"].gain or float(np.finfo(float).tiny)
 
     @cached_property
-    def rejection_samples(self) -> Samples:
-        """A pole of the full controller is a notch in S P, so these resolve those too."""
+    def comparison_samples(self) -> Samples:
+        """Samples that also resolve the noise, and the full controller's poles: notches in S P."""
         if self.full is not None:
-            return self.full.rejection_samples.refined(self.closure)
-        return self.samples.refined(
-            off_the_boundary(without_integrators(self.controller), self.time)
+            return self.full.comparison_samples.refined(self.closure)
+        poles = np.append(
+            without_integrators(self.controller), [-self._noise_corner] * (not self.time.discrete)
         )
+        return self.samples.refined(off_the_boundary(poles, self.time))
 
     @cached_property
     def rejection_maxima(self) -> Maxima:
-        full, samples = self.full, self.rejection_samples
+        full, samples = self.full, self.comparison_samples
         assert full is not None
 
         def loss(points: Array, P: Array, K: Array) -> Array:
@@ -128,6 +145,41 @@ class Loop:
     @property
     def rejection_loss(self) -> Peak:
         return self.rejection_maxima.peak() if self.stable else Peak(np.inf, np.nan)
+
+    @cached_property
+    def _noise_corner(self) -> float:
+        """The noise's bandwidth, from the controller's poles, or if it has none from the loop's."""
+        for poles in (
+            without_integrators(self.controller),
+            self.closure.poles,
+            self.closure.measured,
+        ):
+            if fastest := abs(poles).max(initial=0):
+                return _NOISE_BAND * float(fastest)
+        return 1.0
+
+    def noise_spectrum(self, points: Array) -> Array:
+        """Return the magnitude of the filter that the white sensor noise passes."""
+        if self.time.discrete:
+            return np.ones(len(points))
+        return abs(1 / (1 + points / (self.full or self)._noise_corner))
+
+    @cached_property
+    def noise(self) -> float:
+        """The RMS of the control signal under that noise."""
+        if not self.stable:
+            return np.inf
+        samples = self.comparison_samples
+        closed = self.closed_at(samples.values, self.controller(samples.points))
+        return samples.norm(closed.KS * self.noise_spectrum(samples.points))
+
+    @property
+    def full_noise(self) -> float:
+        return self.reference.noise
+
+    @property
+    def noise_ratio(self) -> float:
+        return ratio(self.noise, self.full_noise)
 
     @cached_property
     def norm_maxima(self) -> Maxima:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.base import Array
-from .._support.stacks import identity, inverse, lengths, times, transposed
+from .._support.stacks import identity, inverse, lengths, singular_values, times
 
 # The four peaks, and what each stands for.
 PEAKS = {
@@ -26,8 +26,35 @@ class Response(NamedTuple):
     L: Array
     R: Array
 
-    def scaled(self, factor: Array | float) -> Response:
-        return Response(self.E * factor, self.L * factor, self.R)
+    def gains(self) -> Array:
+        """Return the singular values, as (value, node)."""
+        return singular_values(self.E)
+
+    def pick(self, index: Array, nodes: Array) -> tuple[Response, Array]:
+        """Return these gains at these nodes, as responses and their singular values' places."""
+        return Response(*(part.take(nodes, axis=2) for part in self)), index
+
+
+class RowLengths(Response):
+    """A response whose gains are the lengths of its rows."""
+
+    def gains(self) -> Array:
+        return lengths(self.E, 1)
+
+    def pick(self, index: Array, nodes: Array) -> tuple[Response, Array]:
+        E, L = (part[index, :, nodes].T[None] for part in (self.E, self.L))
+        return Response(E, L, self.R.take(nodes, axis=2)), 0 * index
+
+
+class ColumnLengths(Response):
+    """A response whose gains are the lengths of its columns."""
+
+    def gains(self) -> Array:
+        return lengths(self.E, 0)
+
+    def pick(self, index: Array, nodes: Array) -> tuple[Response, Array]:
+        E, R = (part[:, index, nodes][:, None] for part in (self.E, self.R))
+        return Response(E, self.L.take(nodes, axis=2), R), 0 * index
 
 
 class Closed:
@@ -65,21 +92,28 @@ class Closed:
         return times(self.K, self.S) if len(self.P) <= len(self.K) else times(self.Si, self.K)
 
     def peaks(self) -> dict[str, Response]:
-        S, Si, SP = self.S, self.Si, self.SP
+        """Return the responses in PEAKS."""
+        S, Si, minus = self.S, self.Si, -self.SP
         return {
-            "S": Response(S, -SP, S),
-            "Si": Response(Si, Si, -SP),
-            "KS": Response(self.KS, Si, S),
-            "SP": Response(SP, -SP, SP),
+            "S": Response(S, minus, S),
+            "Si": Response(Si, Si, minus),
+            "KS": self.effort(),
+            "SP": self.load(),
         }
 
+    def effort(self) -> Response:
+        """Return K S, from sensor noise to the actuator."""
+        return Response(self.KS, self.Si, self.S)
+
+    def load(self) -> Response:
+        """Return S P, from a load disturbance to the output."""
+        return Response(self.SP, -self.SP, self.SP)
+
     def lines(self) -> list[Response]:
-        """The rows of S P and, if it has several entries, its columns."""
-        SP = self.SP
-        rows = [Response(row[None], -row[None], SP) for row in SP]
-        columns = [Response(column[:, None], SP, -column[:, None]) for column in transposed(SP)]
-        return rows + columns * (SP[..., 0].size > 1)
+        """Return the rows of S P and, if it has several entries, its columns."""
+        load = self.load()
+        return [RowLengths(*load), ColumnLengths(*load)][: 1 + (load.E[..., 0].size > 1)]
 
     def line_lengths(self) -> Array:
-        """As (line, node)."""
-        return np.array([lengths(line.E) for line in self.lines()])
+        """Return the lengths of those lines, as (line, node)."""
+        return np.vstack([lines.gains() for lines in self.lines()])

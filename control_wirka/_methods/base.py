@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import numpy as np
-
-from .._problem.candidate import Bounds, Candidate
+from .._problem.candidate import Candidate
 from .._problem.problem import Problem
 from .._sparse.workers import Workers
 from .._support.base import Array
@@ -23,23 +22,13 @@ class Options:
     p: float = 2
     fit_feedthrough: bool = False
     match_dc: bool = False
-    max_peak: float | None = None
-    max_rejection_loss: float | None = None
+    limits: Mapping[str, float] = field(default_factory=dict)  # of the bounds, by their keywords
     max_pole: float | None = None
     nu: int | Literal["best"] | None = None
     tol: float | None = None
     maxiter: int | None = None
     workers: Workers = field(default_factory=Workers)
     progress: Progress = field(default_factory=Progress)
-
-    def bounds(self, problem: Problem, defaults: Bounds) -> Bounds:
-        """Those that were given, and in a loop these defaults for the others."""
-        if not problem.loops or problem.lft or self.max_peak == np.inf:
-            defaults = Bounds()
-        return Bounds(
-            self.max_peak or defaults.max_peak,
-            self.max_rejection_loss or defaults.max_rejection_loss,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +50,14 @@ class Outcome:
 class Method(ABC):
     """Reduces the stable part of one problem; work is shared between the orders."""
 
+    least_order = 0
+
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
 
     @abstractmethod
     def reduce(self, order: int) -> Outcome:
         """A model with this many stable states, where `exact_or_empty` gives none."""
-
-    @property
-    def bounds(self) -> Bounds:
-        """Those that the order for `rtol` must meet."""
-        return self.options.bounds(self.problem, Bounds())
 
     def exact_or_empty(self, order: int) -> Outcome | None:
         """The answer, if it leaves this method nothing to do."""
@@ -86,7 +72,11 @@ class Method(ABC):
         )
 
     def outcome(self, part: Dense, reason: str, **shown: Any) -> Outcome:
-        return Outcome(Candidate.of(self.problem, part), reason, **shown)
+        return Outcome(Candidate(self.problem, part), reason, **shown)
+
+    def is_enough(self, order: int) -> bool:
+        """Return whether more stable states than these would gain this method nothing."""
+        return self.problem.is_enough(order)
 
     def first_order_within(self, error: float) -> int:
         """An order below which no model of this method is that accurate."""

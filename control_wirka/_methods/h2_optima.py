@@ -5,40 +5,116 @@ from __future__ import annotations
 import contextlib
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from .._analysis.measure import ratio
+from .._optimiser.budget import Effort, Stop
 from .._optimiser.parametrisation import Frame
 from .._optimiser.search import Minimum, Search
+from .._optimiser.sections import Sections
+from .._optimiser.specification import Specification
 from .._optimiser.spikes import without_spikes
 from .._problem.candidate import Candidate
 from .._problem.fitting import FitProblem
 from .._problem.problem import Problem
 from .._systems.stability import is_stable
-from .base import Options, Outcome
+from .base import Options
 from .wirka import Wirka
 
 _TOL, _MAXITER = 1e-7, 300
+_TOL_WITHIN_BOUNDS = 1e-4
+_NEARLY = 1.1  # how far beyond the bounds a minimum may be, and still be polished
+_FLOOR = 0.2  # under the weight of the starts, relative to the error of truncation
+
+
+class Found(NamedTuple):
+    """A model, and how the search for it ended."""
+
+    candidate: Candidate
+    stop: Stop
+    iterations: int = 0
+    history: tuple[float, ...] = ()
+    concession: str = ""
 
 
 class H2Optima:
-    """Among models with no pole beyond `fastest`."""
+    """Minima of the H2 error under a specification's equalities and range of poles.
 
-    def __init__(self, problem: Problem, options: Options, fastest: float) -> None:
-        self.problem, self._options, self.fastest = problem, options, fastest
-        # Least squares can move D only where that leaves the H2 error finite.
-        free = options.fit_feedthrough and problem.measure.rolls_off
-        frame = Frame.of(problem.measure.rough, free, problem.dc_gain if options.match_dc else None)
-        self.search = Search(problem, frame, fastest, options.progress)
+    `problem` takes the place of the specification's own, to give another weight.
+    """
+
+    def __init__(self, spec: Specification, effort: Effort, problem: Problem | None = None) -> None:
+        self._spec, self._effort, self.problem = spec, effort, problem or spec.problem
         self._polished: dict[int, Minimum] = {}
-        self._optima: dict[int, Outcome] = {}
-        self._wirka_runs: dict[int, Outcome] = {}
+        self._wirka_runs: dict[int, Found] = {}
+        self._others: dict[tuple[float, float], H2Optima] = {(spec.max_pole, 0.0): self}
 
-    def optimum(self, order: int) -> Outcome:
-        """The smallest weighted H2 error found, which is never above that of the rivals."""
-        if order not in self._optima:
-            self._optima[order] = self._optimum(order)
-        return self._optima[order]
+    @cached_property
+    def search(self) -> Search:
+        spec, problem = self._spec, self.problem
+        # Least squares can move D only where that leaves the H2 error finite.
+        free = spec.free_feedthrough and problem.measure.rolls_off
+        frame = Frame.of(
+            problem.measure.rough, free, problem.dc_gain if spec.keeps_dc_gain else None
+        )
+        return Search(problem, frame, spec.max_pole, self._effort.tick)
+
+    def for_starts(self, spec: Specification, order: int) -> H2Optima:
+        """Return the minima to start from: under bounds, those with a floor under the weight.
+
+        Orders whose errors are alike share a floor, and with it their work.
+        """
+        problem, floor = self.problem, 0.0
+        if spec.bounds and problem.stable.order:
+            error = ratio(
+                problem.distance(problem.balanced.truncated(max(order, 0)), 2), problem.norm()
+            )
+            floor = _FLOOR * 4.0 ** np.floor(np.log(np.clip(error, 1e-12, 1)) / np.log(4))
+        if (key := (spec.max_pole, floor)) not in self._others:
+            self._others[key] = H2Optima(
+                spec, self._effort, problem.with_floor(floor) if floor else None
+            )
+        return self._others[key]
+
+    def within_bounds(self, order: int) -> Found | None:
+        """Return the H2 optimum, if that is what is asked for and it meets the specification."""
+        spec, problem = self._spec, self.problem
+        if not (order > 0 and spec.is_error and spec.p == 2 and problem.is_one_measure):
+            return None
+        if not spec.bounds:
+            found = self.optimum(order)
+            return found if found.candidate.keeps_loops else None
+        search = self.for_starts(spec, order).search
+        start = search.first_minima(order)[0]
+        rough = Candidate(problem, start.parameters.stable_part())
+        if not (spec.admits(rough) and all(each.excess(rough) < _NEARLY for each in spec.bounds)):
+            return None
+        start = search.minima(order)[0] if search.has_many_minima(order) else start
+        found = self._found(self._polish(start.sections, _TOL_WITHIN_BOUNDS))
+        return found if spec.holds_for(found.candidate) else None
+
+    def static_error(self) -> float:
+        """Return the smallest error without stable states, or 0 if a free D leaves it open."""
+        return 0.0 if self._spec.free_feedthrough else self.problem.norm()
+
+    def optimum(self, order: int) -> Found:
+        """Return the smallest weighted H2 error found, which is never above that of the rivals."""
+        search, found = self.search, [self.rough(order)]
+        rivals = [*self._truncation(order), *self._wirka_rival(order)]
+        for rival in self._wirka_rival(order) * (not search.agreed(order)):
+            found.append(search.minimise(search.start(rival.candidate.part), rival=found[0].cost))
+        minimum = self._polish(min(found, key=_cost).sections, _TOL)
+        if isinstance(self.problem, FitProblem):
+            minimum = self._smoothed(minimum)
+        self._polished[order], best = minimum, self._found(minimum)
+        rivals = [each for each in rivals if self._is_allowed(each.candidate)]
+        # A rival wins only by more than rounding: the optimum is the one that meets the conditions.
+        return min(
+            [best, *rivals],
+            key=lambda each: each.candidate.h2_error * (1 + 1e-7 * (each is not best)),
+        )
 
     def rough(self, order: int) -> Minimum:
         """The best of the search, or one from the order below if that was better."""
@@ -48,68 +124,30 @@ class H2Optima:
             found.append(search.minimise(search.padded(previous.sections, order)))
         return min(found, key=_cost)
 
-    def rivals(self, order: int, wirka: bool) -> list[Outcome]:
-        """FWBT and perhaps W-IRKA, where they are stable and slow enough."""
-        found = [self._wirka_rival(order)] if wirka else []
-        # Singular perturbation would change the feedthrough, and data have nothing to truncate.
-        if not (self._options.match_dc or isinstance(self.problem, FitProblem)):
-            truncated = Candidate.of(self.problem, self.problem.balanced.truncated(order))
-            found.append(Outcome(truncated, "no descent improved on balanced truncation"))
-        return [
-            rival
-            for rival in found
-            if rival
-            and is_stable(rival.candidate.part)
-            and np.all(abs(rival.candidate.part.poles) <= self.fastest)
-        ]
+    def _polish(self, sections: Sections, tol: float) -> Minimum:
+        effort = self._effort
+        return self.search.minimise(sections, effort.tol or tol, effort.maxiter or _MAXITER, True)
 
-    @cached_property
-    def wirka(self) -> Wirka | None:
-        problem, options = (
-            self.problem,
-            Options(match_dc=self._options.match_dc, progress=self._options.progress),
-        )
-        possible = (
-            problem.left.rational and problem.right.rational and not isinstance(problem, FitProblem)
-        )
-        return Wirka(problem, options, on_surrogate=True) if possible else None
-
-    def _optimum(self, order: int) -> Outcome:
-        minimum = self._polish(order)
-        if minimum.stalled:
-            reason = "the relative error no longer falls by tol"
-        elif not minimum.converged:
-            reason = f"the error still fell after maxiter={len(minimum.history) - 1} iterations"
-        elif not minimum.bounded:
-            reason = "the optimality conditions hold"
-        else:
-            reason = "optimal with a bound on the poles active"
-        best = Outcome(
-            Candidate.of(self.problem, minimum.parameters.stable_part()),
-            reason + ", under match_dc" * self._options.match_dc,
-            minimum.converged or minimum.stalled,
+    def _found(self, minimum: Minimum) -> Found:
+        stop = Stop.POLE_BOUND if minimum.bounded else Stop.OPTIMAL
+        return Found(
+            Candidate(self.problem, minimum.parameters.stable_part()),
+            Stop.STALLED if minimum.stalled else stop if minimum.converged else Stop.MAXITER,
             len(minimum.history) - 1,
-            history=tuple(self.search.squares.unit * np.sqrt(minimum.history)),
-        )
-        # A rival wins only by more than rounding: the optimum is the one that meets the conditions.
-        return min(
-            [best, *self.rivals(order, wirka=True)],
-            key=lambda o: o.candidate.h2_error * (1 if o is best else 1 + 1e-7),
+            tuple(self.search.squares.unit * np.sqrt(minimum.history)),
         )
 
-    def _polish(self, order: int) -> Minimum:
-        if order not in self._polished:
-            search, found = self.search, [self.rough(order)]
-            if (wirka := self._wirka_rival(order)) and not search.agreed(order):
-                found.append(
-                    search.minimise(search.start(wirka.candidate.part), rival=found[0].cost)
-                )
-            tol, steps = self._options.tol or _TOL, self._options.maxiter or _MAXITER
-            best = search.minimise(min(found, key=_cost).sections, tol, steps, fine=True)
-            self._polished[order] = (
-                self._smoothed(best) if isinstance(self.problem, FitProblem) else best
-            )
-        return self._polished[order]
+    def _is_allowed(self, rival: Candidate) -> bool:
+        fastest = abs(self.problem.time.to_s(rival.part.poles)).max(initial=0)
+        return is_stable(rival.part) and fastest <= self._spec.max_pole
+
+    def _truncation(self, order: int) -> list[Found]:
+        """Singular perturbation would change the feedthrough, and data have nothing to truncate."""
+        if self._spec.keeps_dc_gain or isinstance(self.problem, FitProblem):
+            return []
+        return [
+            Found(Candidate(self.problem, self.problem.balanced.truncated(order)), Stop.TRUNCATION)
+        ]
 
     def _smoothed(self, minimum: Minimum) -> Minimum:
         """A fit to data without its spikes, and no worse than the fit of a lower order."""
@@ -128,13 +166,20 @@ class H2Optima:
             (each for r, each in self._polished.items() if r < order), key=_cost, default=None
         )
 
-    def _wirka_rival(self, order: int) -> Outcome | None:
-        if self.wirka and order and order not in self._wirka_runs:
+    def _wirka_rival(self, order: int) -> list[Found]:
+        if self._wirka and order not in self._wirka_runs and not self.problem.is_enough(order):
             with contextlib.suppress(np.linalg.LinAlgError):
-                self._wirka_runs[order] = Outcome(
-                    self.wirka.at(order, None).candidate, "no descent improved on W-IRKA"
-                )
-        return self._wirka_runs.get(order)
+                self._wirka_runs[order] = Found(self._wirka.at(order, None).candidate, Stop.WIRKA)
+        return [self._wirka_runs[order]] if order in self._wirka_runs else []
+
+    @cached_property
+    def _wirka(self) -> Wirka | None:
+        problem = self.problem
+        if not (problem.left.rational and problem.right.rational) or isinstance(
+            problem, FitProblem
+        ):
+            return None
+        return Wirka(problem, Options(match_dc=self._spec.keeps_dc_gain), on_surrogate=True)
 
 
 def _cost(minimum: Minimum) -> float:

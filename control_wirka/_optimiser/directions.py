@@ -42,9 +42,8 @@ def free_directions(
     a_held = on_top | ~single & (a <= 2 * slow * (1 + _AT_BOUND)) & (da < 0)
     slide = np.where(on_top, b / np.where(b < slow * fast, slow, fast) / top, 0)
     db, magnitude = db + slide * da, np.where(single, b, np.sqrt(b))
-    b_held = np.where(
-        db > 0, magnitude * (1 + _AT_BOUND) >= fast, magnitude <= slow * (1 + _AT_BOUND)
-    )
+    b_held = (db > 0) & (magnitude * (1 + _AT_BOUND) >= fast)
+    b_held |= (db < 0) & (magnitude <= slow * (1 + _AT_BOUND))
 
     blocks = np.zeros((len(a), width, width))
     blocks[:, 0, 0] = ~(a_held | single)
@@ -65,9 +64,10 @@ def _turns(sections: Sections, excitation: Excitation) -> Array:
     changes b(s), or the weighted response of a state, by more than about half.
     """
     a, b, k, (count, _, m) = sections.a, sections.b, sections.pairs, sections.B.shape
-    companions = np.zeros((count, 2, 2))
-    companions[:, 1, 0], companions[:, 0, 1], companions[:, 1, 1] = 1, -b, -a
-    B, times_s = sections.B.reshape(count, -1, 1), np.kron(companions, np.eye(m))
+    times_s, each = np.zeros((count, 2 * m, 2 * m)), np.arange(m)
+    times_s[:, m + each, each], times_s[:, each, m + each] = 1, -b[:, None]
+    times_s[:, m + each, m + each] = -a[:, None]
+    B = sections.B.reshape(count, -1, 1)
 
     # The squared lengths of the two states, and of b(s) itself, as quadratic forms in (b₀, b₁).
     first = abs(sections.reciprocals(excitation.s)) ** 2 @ excitation.spectrum

@@ -15,9 +15,10 @@ from .._systems.dense import Dense
 from .._systems.equilibration import graded, levelled
 from .._systems.time import Time
 from .directions import Excitation, free_directions
+from .jacobian import Jacobian
 from .sections import Modes, Sections
 
-_DC_TOLERANCE = 1e-13
+_DC, _DC_TOLERANCE = np.zeros(1, complex), 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,66 +91,51 @@ class Parameters:
         return sum(sections.order for sections, _ in self.blocks)
 
     def regrouped(self) -> Parameters:
-        return replace(self, stable=self.stable and self.stable.regrouped())
+        """Return the same model, in which real poles that have come close share a section."""
+        stable, unstable = (each and each.regrouped() for each in (self.stable, self.unstable))
+        same = stable is self.stable and unstable is self.unstable
+        return self if same else replace(self, stable=stable, unstable=unstable)
+
+    def models(self) -> tuple[Dense, Dense]:
+        """Return the stable part with D, and the unstable part."""
+        frame = self.frame
+        stable, unstable = (
+            frame.model(sections, sign) if sections else Dense.gain(0 * self.D, frame.time)
+            for sections, sign in ((self.stable, 1), (self.unstable, -1))
+        )
+        stable = replace(stable, D=frame.unit * self.D)
+        if frame.dc_gain is not None:
+            stable = with_dc_gain(stable, frame.dc_gain - unstable.dc_gain)
+        return stable, unstable
 
     def stable_part(self) -> Dense:
-        """With D, and with exactly the DC gain if that must be kept."""
-        frame = self.frame
-        model = Dense.gain(frame.unit * self.D, frame.time)
-        if self.stable:
-            model = replace(frame.model(self.stable), D=model.D)
-        return model if frame.dc_gain is None else with_dc_gain(model, frame.dc_gain)
+        return self.models()[0]
 
     def response(self, s: Array) -> Array:
-        """As (output, input, node)."""
-        total = self.D[:, :, None] + np.zeros(len(s), complex)
+        """Return the response, as (output, input, node)."""
+        return self.response_and_phase(s)[0]
+
+    def response_and_phase(self, s: Array) -> tuple[Array, Array]:
+        """Return the response, and the phase of its denominator."""
+        total, phase = np.zeros((*self.D.shape, len(s)), complex), np.zeros(len(s))
         for sections, sign in self.blocks:
-            total += self.frame.orient(sections.response(sign * s)) / self.frame.time.image_factor(
-                s
-            )
-        return total
-
-    def jacobian(self, s: Array) -> Array:
-        """As (coefficient, output, input, node)."""
-        parts = [sections.jacobian(sign * s) for sections, sign in self.blocks]
-        parts = [J.swapaxes(1, 2) if self.frame.transposed else J for J in parts]
+            reciprocals = sections.reciprocals(sign * s)
+            total += self.frame.orient(sections.response(sign * s, reciprocals))
+            phase -= np.angle((reciprocals / abs(reciprocals)).prod(axis=0))
         if self.frame.time.discrete:
-            parts = [J / self.frame.time.image_factor(s) for J in parts]
+            total /= self.frame.time.image_factor(s)
+        return total + self.D[:, :, None], phase
+
+    def jacobian(self, s: Array) -> Jacobian:
+        """Return the derivatives of the response by the coefficients."""
+        factor = 1 / self.frame.time.image_factor(s)
+        parts = [sections.jacobian(sign * s, factor) for sections, sign in self.blocks]
+        parts = [J.transposed() if self.frame.transposed else J for J in parts]
         if self.frame.free_feedthrough:
-            parts.append(
-                np.eye(self.D.size).reshape(-1, *self.D.shape, 1) + np.zeros(len(s), complex)
-            )
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-    def gradient(self, s: Array, Z: Array) -> Array:
-        """Of Re Σ Z · response, for Z as (output, input, node), without forming the Jacobian."""
-        turned = self.frame.orient(Z) / self.frame.time.image_factor(s)
-        parts = [sections.gradient(sign * s, turned) for sections, sign in self.blocks]
-        return np.concatenate(parts + [Z.real.sum(axis=2).ravel()] * self.frame.free_feedthrough)
-
-    def leverage(self, s: Array, weights: Array) -> Array:
-        """Roughly each node's share in fixing the coefficients, if they are weighted so."""
-        poles = np.concatenate(
-            [np.zeros(0), *(sections.modes.poles for sections, _ in self.blocks)]
-        )
-        near = 1 / (poles.real[:, None] ** 2 + (s.imag - poles.imag[:, None]) ** 2)
-        near = near / abs(self.frame.time.image_factor(s)) ** 2
-        shares = (
-            np.vstack(
-                [near, near * near * abs(self.frame.time.image_factor(s)) ** 2, np.ones(len(s))]
-            )
-            * weights
-        )
-        return (shares / np.maximum(shares.sum(axis=1, keepdims=True), np.finfo(float).tiny)).mean(
-            axis=0
-        )
-
-    def denominator_phase(self, s: Array) -> Array:
-        """The phase of the product of the sections' denominators, as (node,)."""
-        return -sum(
-            (np.angle(each.reciprocals(sign * s)).sum(axis=0) for each, sign in self.blocks),
-            0 * s.real,
-        )
+            sides = (identity(size) + 0 * s for size in self.D.shape)
+            i, j = np.indices(self.D.shape).reshape(2, -1)
+            parts.append(Jacobian(next(sides), next(sides), i, j, np.full(len(i), -1)))
+        return Jacobian.joined(parts)
 
     def moved(self, step: Array) -> Parameters:
         moved = {1: self.stable, -1: self.unstable}
@@ -159,54 +145,66 @@ class Parameters:
         D = self.D + step.reshape(self.D.shape) if len(step) else self.D
         return Parameters(self.frame, moved[1], D, moved[-1])
 
-    def directions(self, gradient: Array, reach: Array) -> tuple[Array, bool]:
-        """Columns that span the useful steps, and whether a pole is held at the edge of its range.
+    def directions(self, reach: Array) -> Array:
+        """Return columns that span the useful steps, each about as long as the model stays linear.
 
         A linear coefficient may change by the size of its section, or by its `reach`: enough
         to matter. If the DC gain must be kept, so do the steps, to first order.
         """
-        blocks, bounded, start = [], False, 0
+        blocks, start = [], 0
         for sections, _ in self.blocks:
             middle, end = start + sections.count, start + _coefficients(sections)
-            free, held = free_directions(sections, gradient[start:middle], self.frame.excitation)
+            free = free_directions(sections, np.zeros(sections.count), self.frame.excitation)[0]
             speed = np.sqrt(sections.b)[:, None]
             size = abs(sections.C[:, 0]) / speed + abs(sections.C[:, 1])
             size = np.stack([size * speed, size], axis=1).ravel()[: end - middle]
             blocks += [free, np.diag(size + reach[middle:end]) / 2]
-            bounded, start = bounded or held, end
+            start = end
         free = block_diagonal(*blocks, np.diag(reach[start:]) / 2)
         if self.frame.dc_gain is not None:
             free = free @ la.null_space(self._dc_jacobian() @ free)
-        return free, bounded
+        return free
 
-    def gain_directions(self, reach: Array) -> Array:
-        """Columns that span the steps which leave the poles where they are."""
-        movable, start = np.ones(len(reach)), 0
+    def pole_limits(self) -> tuple[Array, Array]:
+        """Return the range of the poles as linear limits on a step: normals · step ≤ room."""
+        blocks, rooms = [], [np.zeros(0)]
         for sections, _ in self.blocks:
-            own = movable[start : start + sections.count].reshape(-1, sections.width)
-            own[:, :2] = 0
-            own[sections.pairs :, 2 + sections.B.shape[2] :] = 0  # a single pole has no b₁
-            start += _coefficients(sections)
-        return np.diag(reach * movable)
+            normals, room = sections.pole_limits()
+            blocks += [normals, np.zeros((0, _coefficients(sections) - sections.count))]
+            rooms.append(room)
+        direct = np.zeros((0, self.D.size * self.frame.free_feedthrough))
+        return block_diagonal(*blocks, direct), np.concatenate(rooms)
 
-    def at_dc_gain(self, directions: Array) -> Parameters | None:
-        """After the shortest step along these directions that restores the DC gain, if one does."""
+    @property
+    def has_dc_gain(self) -> bool:
+        """Whether the DC gain is the one that must be kept."""
+        return bool(abs(self._dc_gap()).max() <= _DC_TOLERANCE**0.5)
+
+    def at_dc_gain(self, reach: Array) -> Parameters | None:
+        """Restore the DC gain by the shortest step that moves no pole, or return None."""
         moved, frame = self, self.frame
         if frame.dc_gain is None:
             return self
+        scales, start = reach.copy(), 0
+        for sections, _ in self.blocks:
+            own = scales[start : start + sections.count].reshape(-1, sections.width)
+            own[:, :2] = 0
+            own[sections.pairs :, 2 + sections.B.shape[2] :] = 0  # a single pole has no b₁
+            start += _coefficients(sections)
         for _ in range(8):
-            gap = (
-                frame.dc_gain / frame.unit - moved.response(np.zeros(1, complex))[..., 0].real
-            ).ravel()
+            gap = moved._dc_gap()
             if abs(gap).max() <= _DC_TOLERANCE:
                 break
-            moved = moved.moved(
-                directions @ np.linalg.lstsq(moved._dc_jacobian() @ directions, gap, rcond=None)[0]
-            )
-        return moved if abs(gap).max() <= _DC_TOLERANCE**0.5 else None
+            step = np.linalg.lstsq(moved._dc_jacobian() * scales, gap, rcond=None)[0]
+            moved = moved.moved(scales * step)
+        return moved if moved.has_dc_gain else None
+
+    def _dc_gap(self) -> Array:
+        assert self.frame.dc_gain is not None
+        return (self.frame.dc_gain / self.frame.unit - self.response(_DC)[..., 0].real).ravel()
 
     def _dc_jacobian(self) -> Array:
-        return self.jacobian(np.zeros(1, complex)).real.reshape(-1, self.D.size).T
+        return self.jacobian(_DC).entries().real.reshape(-1, self.D.size).T
 
 
 def _coefficients(sections: Sections) -> int:

@@ -28,6 +28,7 @@ _ROUGH_TOL, _ROUGH_STEPS = 1e-2, 30
 _ROUND = 15  # Newton steps between updates of the nodes and of the pairing of real poles
 _STALL = 45  # steps in which the relative error must fall by the tolerance
 _LOW = 4  # up to this order every start is tried
+_SHARP = 5.0  # a resonance's frequency over its width
 _BETTER, _SAME = 1 - 1e-3, 1 + 1e-2
 
 # Work is counted in estimated operations, never in seconds, so that results repeat.
@@ -72,6 +73,7 @@ class Search:
             poles = np.append(poles, -_LEEWAY * problem.measure.table.measured[-1])
         self.pole_range = self.widened(PoleRange(np.inf, 0), poles)
         self._found: dict[int, list[Minimum]] = {}
+        self._first: dict[int, list[Minimum]] = {}
         self._agreed: dict[int, list[Minimum]] = {}
         self._truncations: dict[int, Minimum] = {}
         work = np.cumsum(
@@ -97,6 +99,11 @@ class Search:
                 self._found[r] = self._search(r)
         return self._found[order]
 
+    def has_many_minima(self, order: int) -> bool:
+        """Return whether the model has more sharp resonances than the order can hold."""
+        poles = self.problem.time.to_s(self.problem.stable.poles)
+        return bool(np.sum(abs(poles.imag) > _SHARP * abs(poles.real)) > order)
+
     def agreed(self, order: int) -> bool:
         """Whether the first starts met, so that no more are worth a descent."""
         return bool(self._agreed.get(order))
@@ -104,14 +111,19 @@ class Search:
     def _if_all_agree(self, order: int) -> list[Minimum]:
         """A model without resonances has few minima, so if three starts meet, no more are tried."""
         if order not in self._agreed and not self._growth.resonant:
-            found = [self._truncation(order)]
-            for states in (1, 2):
-                found += map(
-                    self.minimise, self.grown(self._truncation(order - states).sections, states)
-                )
-            found.sort(key=lambda minimum: minimum.cost)
+            found = self.first_minima(order)
             self._agreed[order] = found * _agree(found)
         return self._agreed.get(order, [])
+
+    def first_minima(self, order: int) -> list[Minimum]:
+        """Descend from truncation, and from the two truncations below with a pole added."""
+        if order not in self._first:
+            found = [self._truncation(order)]
+            for states in (1, 2)[:order]:
+                lower = self._truncation(order - states).sections if order > states else None
+                found += map(self.minimise, self.grown(lower, states))
+            self._first[order] = sorted(found, key=lambda minimum: minimum.cost)
+        return self._first[order]
 
     def _truncation(self, order: int) -> Minimum:
         """The minimum that balanced truncation leads to. It is not raced: it often wins late."""

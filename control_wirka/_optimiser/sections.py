@@ -13,15 +13,17 @@ docs/derivations.md derives what follows.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.base import Array
-from .._support.stacks import identity, real_rows, transposed
+from .._support.stacks import identity, transposed
+from .jacobian import Jacobian
 
 _DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
+_NEAR_LIMIT = 2.0  # in log a or log b; a limit further off is left to clipping
 _LONGEST_STEP = 50.0  # in log a or log b; a longer one could overflow
 
 # The power of s that goes with cᵢ bⱼ, as (i, j), and after derivatives by θ = (a, b), as (θ, i, j).
@@ -187,31 +189,26 @@ class Sections:
                 )
         return J
 
-    def response(self, s: Array) -> Array:
-        """As (output, input, node)."""
-        states = self.states(s, self.reciprocals(s), self.inputs_through(identity(self.B.shape[2])))
+    def response(self, s: Array, reciprocals: Array | None = None) -> Array:
+        """Return the response, as (output, input, node)."""
+        reciprocals = self.reciprocals(s) if reciprocals is None else reciprocals
+        states = self.states(s, reciprocals, self.inputs_through(identity(self.B.shape[2])))
         return _combined(
             self.C.reshape(-1, self.C.shape[2]).T, states.reshape(-1, *states.shape[2:])
         )
 
-    def jacobian(self, s: Array) -> Array:
-        """By the parameters and then the output vectors, as (coefficient, output, input, node)."""
-        (_, _, p), right, reciprocals = self.C.shape, identity(self.B.shape[2]), self.reciprocals(s)
-        J = np.zeros((self.count + self.order * p, p, len(right), len(s)), complex)
-        J[: self.count] = self.derivatives(s, reciprocals, None, right).reshape(-1, *J.shape[1:])
-        states = self.states(s, reciprocals, self.inputs_through(right))
-        for output in range(p):
-            J[self.count + output :: p, output] = states.reshape(-1, *J.shape[2:])[: self.order]
-        return J
-
-    def gradient(self, s: Array, Z: Array) -> Array:
-        """Of Re Σ Z · response, which is linear in the output vectors, ordered as `jacobian`."""
-        reciprocals, C = self.reciprocals(s), self.C.reshape(-1, self.C.shape[2])[: self.order]
-        states = self.states(s, reciprocals, self.inputs_through(identity(self.B.shape[2])))
-        by_outputs = (
-            real_rows(states, 2 * len(self.a))[: self.order] @ real_rows(Z.conj(), len(Z)).T
-        )
-        return np.append(np.tensordot(self.curvature(s, reciprocals, Z)[1], C), by_outputs)
+    def jacobian(self, s: Array, factor: Array) -> Jacobian:
+        """Return the Jacobian of factor · response, by the parameters and the output vectors."""
+        (count, _, p), m, reciprocals = self.C.shape, self.B.shape[2], self.reciprocals(s)
+        x = self.states(s, reciprocals, self.inputs_through(identity(m)))
+        y = self.states(s, reciprocals * factor, self.outputs_through(None))
+        left = np.empty((p, p + 2 * count, len(s)), complex)
+        left[:, :p], left[:, p:] = identity(p) * factor, transposed(y.reshape(-1, p, len(s)))
+        right = np.empty((m + 4 * count, m, len(s)), complex)
+        right[:m], right[m : m + 2 * count] = identity(m), x.reshape(-1, m, len(s))
+        right[m + 2 * count :: 2] = x[:, 0] * (-self.a[:, None, None] * s)
+        right[m + 2 * count + 1 :: 2] = x[:, 0] * -self.b[:, None, None]
+        return Jacobian(left, right, *_vector_places(self.order, p, m))
 
     def curvature(self, s: Array, reciprocals: Array, Z: Array) -> tuple[Array, Array]:
         """Second derivatives of Re Σ Z · response, for Z as (output, input, node).
@@ -270,8 +267,33 @@ class Sections:
         B = self.B + step[:, 2:].reshape(self.B.shape) if self.width > 2 else self.B
         return Sections(a, b, B, C, self.odd, pole_range)
 
+    def pole_limits(self) -> tuple[Array, Array]:
+        """Return the range of the poles as linear limits on a step: normals · step ≤ room."""
+        (slow, fast), a, b, k = self.pole_range, self.a, self.b, np.arange(len(self.a))
+        pair, one = k < self.pairs, np.ones(len(a))
+        edge = np.where(b < slow * fast, slow, fast)
+        top = b / edge + edge
+        by_a, by_b = [0 * one, 0 * one, -one, one], [one, -one, 0 * one, -b / edge / top]
+        ratios = [fast ** (1 + pair) / b, b / slow ** (1 + pair), a / (2 * slow), top / a]
+        room, normals = np.log(np.maximum(ratios, 1)), np.zeros((4, len(a), len(a), self.width))
+        normals[:, k, k, 0], normals[:, k, k, 1] = by_a, by_b
+        near = room < _NEAR_LIMIT
+        near[2:] &= pair
+        return normals[near].reshape(-1, self.count), room[near]
+
     def with_outputs(self, C: Array) -> Sections:
         return Sections(self.a, self.b, self.B, C, self.odd, self.pole_range)
+
+
+@cache
+def _vector_places(order: int, p: int, m: int) -> tuple[Array, ...]:
+    """For each coefficient: its left and right vector in `Sections.jacobian`, and its group."""
+    count, places = (order + 1) // 2, []
+    for k in range(count):
+        places += [(p + 2 * k, m + 2 * (count + k) + theta, 0) for theta in (0, 1)]
+        places += [(p + 2 * k + j, entry, 1) for j in (0, 1) for entry in range(m) if m > 1]
+    places += [(output, m + state, 2) for state in range(order) for output in range(p)]
+    return tuple(np.array(places).T)
 
 
 def _pair_up(real: Array, margin: Array) -> tuple[Array, Array, Array]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._methods.base import Options
+from .._optimiser.bounds import BOUNDS, Kind
 from .._problem.fitting import FitProblem
 from .._problem.pose import Goal
 from .._problem.problem import Problem
@@ -72,8 +73,6 @@ def checked_options(
         raise ValueError(f"nu must be an integer or 'best', not {nu!r}.")
     checks: dict[str, Callable[[Any, str], Any]] = {
         "p": lambda p, _: norm_order(p),
-        "max_peak": _ratio,
-        "max_rejection_loss": _ratio,
         "max_pole": lambda limit, name: (
             np.inf if _is_infinite(limit) else positive_number(limit, name)
         ),
@@ -96,11 +95,12 @@ def checked_options(
                 f"{name} applies only to method {' or '.join(map(repr, scope))}, "
                 f"not to {', '.join(map(repr, methods))}."
             )
-    if (given["max_rejection_loss"] or np.inf) < np.inf and not weighting.plants:
-        raise ValueError(
-            "max_rejection_loss has nothing to bound without a loop: give plant= as well."
-        )
-    given |= {"workers": Workers(given["workers"]), "progress": progress}
+    limits = {
+        kind.keyword: _limit(value, kind, bool(weighting.plants))
+        for kind in BOUNDS
+        if (value := given.pop(kind.keyword)) is not None
+    }
+    given |= {"limits": limits, "workers": Workers(given["workers"]), "progress": progress}
     return Options(**given)
 
 
@@ -108,14 +108,18 @@ def _is_infinite(value: Any) -> bool:
     return isinstance(value, numbers.Real) and value == np.inf
 
 
-def _ratio(value: Any, name: str) -> float:
+def _limit(value: Any, kind: Kind, has_loop: bool) -> float:
+    name = kind.keyword
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
-    if not float(value) >= 1:
+    if not (float(value) >= kind.least and float(value) > 0):
+        least = f"{kind.least:g} or more" if kind.least else "positive"
         raise ValueError(
-            f"{name} is a ratio of reduced to full, so it must be 1 or more, not {value}. "
+            f"{name} is a ratio of reduced to full, so it must be {least}, not {value}. "
             "np.inf lifts the bound."
         )
+    if float(value) < np.inf and not (has_loop or kind.of_model):
+        raise ValueError(f"{name} has nothing to bound without a loop: give plant= as well.")
     return float(value)
 
 
@@ -131,7 +135,11 @@ def check_problem(problem: Problem, method: str, options: Options) -> None:
             "the full controller's closed loop has feedthrough, so its H2 norm is infinite. "
             "Use p='inf', or weights that roll off."
         )
-    if not problem.loops and (options.max_peak or np.inf) < np.inf and not problem.peak_gain:
+    if (
+        not problem.loops
+        and min(options.limits.values(), default=np.inf) < np.inf
+        and not problem.peak_gain
+    ):
         raise ValueError("max_peak has nothing to bound: the model has no stable part.")
     if method != "auto":
         return

@@ -15,6 +15,7 @@ from .._methods.balred import Balred
 from .._methods.base import Method, Options, Outcome
 from .._methods.fwbt import Fwbt
 from .._methods.irka import Irka
+from .._methods.specifications import bounds_of
 from .._methods.wirka import Wirka
 from .._problem.candidate import Candidate
 from .._problem.fitting import misfits
@@ -49,6 +50,9 @@ class Pipeline:
         check_problem(problem, method, options)
         self.problem, self._method, self._options = problem, method, options
         self._solver = SOLVERS[method](problem, options)
+        self._bounds = bounds_of(
+            problem, options, lambda kind: kind.default if method == "auto" else np.inf
+        )
         self.like, self._name = like, name
         self._results: dict[int, Result] = {}
         moves_D = method == "fwbt" or method == "auto" and options.fit_feedthrough
@@ -73,7 +77,7 @@ class Pipeline:
             result = self.at(order)
             with blas_threads(problem.size):
                 shortfall = self._shortfall(result)
-                if shortfall <= rtol and self._solver.bounds.hold_for(result.candidate):
+                if shortfall <= rtol and result.candidate.keeps_loops and not result.info.unmet:
                     return result
         missed = (
             f"no order up to {order} meets rtol={rtol:g}; this one has "
@@ -100,8 +104,9 @@ class Pipeline:
 
     def _check_order(self, order: int) -> None:
         kept = self.problem.kept
-        least = kept.order + self._dc_states
-        if order < kept.order:
+        least = kept.order + (self._dc_states or self._solver.least_order)
+        if order < kept.order + self._solver.least_order:
+            kept = self.problem.marginal if self._solver.least_order else kept
             raise ValueError(
                 f"order {order} is too low: the model has {kept.order} unstable or boundary "
                 f"pole{'s' * (kept.order > 1)} ({kept.time.format(kept.poles)}), which are kept. "
@@ -112,7 +117,7 @@ class Pipeline:
                 f"order {order} is too low for match_dc: the DC gain takes {self._dc_states} "
                 f"stable states. Ask for {least} or more, or let method='fwbt' change D."
             )
-        if self._nu > order - kept.order:
+        if self._nu > max(0, order - kept.order):
             raise ValueError(
                 f"nu={self._nu} exceeds the {order - kept.order} stable states of order {order}."
             )
@@ -121,7 +126,7 @@ class Pipeline:
         """Upwards, as far as the minimal order."""
         for order in range(first, max(first, MAX_ORDER) + 1):
             yield order
-            if self.problem.is_enough(order - self.problem.kept.order):
+            if self._solver.is_enough(max(0, order - self.problem.kept.order)):
                 return
 
     def _solve(self, order: int) -> Outcome:
@@ -134,6 +139,9 @@ class Pipeline:
                 "there. Try another order or another method."
             ) from error
 
+    def _unmet(self, candidate: Candidate) -> tuple[str, ...]:
+        return tuple(bound.name for bound in self._bounds if not bound.holds_for(candidate))
+
     def _verified(self, order: int, outcome: Outcome) -> Result:
         problem, candidate, p = self.problem, outcome.candidate, self._options.p
         model = state_space(candidate.whole, self.like, self._name)
@@ -142,7 +150,7 @@ class Pipeline:
             outcome.iterations, is_stable(candidate.part), problem.exact,
             [LoopCheck(*each, p) for each in zip(problem.plants, candidate.loops)],
             outcome.shifts, outcome.nu, outcome.singular_values,
-            tuple(map(float, outcome.history)), candidate, p,
+            tuple(map(float, outcome.history)), self._unmet(candidate), candidate, p,
         )  # fmt: skip
         flaws = [*method_flaws(info, order, outcome.shortfall)]
         if isinstance(self.like, ct.TransferFunction):

@@ -10,7 +10,7 @@ import numpy as np
 from .._analysis.measure import Measure
 from .._convert import System
 from .._methods.base import Options
-from .._problem.candidate import Bounds
+from .._optimiser.bounds import BOUNDS
 from .._problem.pose import Goal
 from .._problem.problem import Problem
 from .._results.comparison import Comparison, Row
@@ -28,8 +28,8 @@ def tabulate(
     name: str | None,
 ) -> Comparison:
     figures = ["loop_norm"] * problem.lft
-    if problem.loops and (not problem.lft or options.bounds(problem, Bounds()) != Bounds()):
-        figures = ["peak_ratio", "rejection_loss", *figures]
+    if problem.loops and (not problem.lft or min(options.limits.values(), default=np.inf) < np.inf):
+        figures = [*(kind.figure for kind in BOUNDS), *figures]
     plain, rows = problem.measure.without_weights(), []
     orders: list[int | None] = [*sorted(set(goal.orders))] or [None]
     for method in methods:

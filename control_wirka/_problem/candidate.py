@@ -1,10 +1,9 @@
-"""A reduced model with its true figures, and the bounds that they are held to."""
+"""A reduced model with its true figures."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,47 +11,34 @@ from .._analysis.measure import Measure, ratio
 from .._analysis.peaks import Maxima
 from .._loops.loop import Loop
 from .._systems.dense import Dense
-from .._systems.unstable import antistable
 from .problem import Problem
-
-SLACK = 1 + 1e-6  # a figure this close to its bound is within it
-
-
-class Bounds(NamedTuple):
-    """On the growth of a loop's peaks or a model's peak gain, and on the loss of rejection."""
-
-    max_peak: float = np.inf
-    max_rejection_loss: float = np.inf
-
-    def excess(self, loop: Loop) -> tuple[float, float]:
-        """Each figure over its bound; one that has no bound is not computed."""
-        return (
-            loop.peak_ratio / self.max_peak if self.max_peak < np.inf else 0.0,
-            loop.rejection_loss.gain / self.max_rejection_loss
-            if self.max_rejection_loss < np.inf
-            else 0.0,
-        )
-
-    def hold_for(self, candidate: Candidate) -> bool:
-        if not candidate.loops:
-            return self.max_peak == np.inf or candidate.gain_ratio <= SLACK * self.max_peak
-        return all(loop.stable and max(self.excess(loop)) <= SLACK for loop in candidate.loops)
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`part` stands for the problem's stable part, and `kept` for the rest.
+    """`part` stands for the problem's stable part, and its D is the change of the feedthrough.
 
-    The D of `part` is the change of the feedthrough. Figures are computed when first read.
+    If the poles beyond the boundary were free, `unstable` takes their place. Figures are computed
+    when first read.
     """
 
     problem: Problem
     part: Dense
-    kept: Dense
+    unstable: Dense | None = None
 
-    @classmethod
-    def of(cls, problem: Problem, part: Dense) -> Candidate:
-        return cls(problem, part, problem.kept)
+    @cached_property
+    def kept(self) -> Dense:
+        """All that is not stable, with the full model's feedthrough."""
+        if self.unstable is None:
+            return self.problem.kept
+        return self.unstable + self.problem.marginal
+
+    @cached_property
+    def approximation(self) -> Dense:
+        """The model that differs from the problem's stable part as this one does from the whole."""
+        if self.unstable is None:
+            return self.part
+        return self.part + self.unstable + -self.problem.unstable
 
     @cached_property
     def whole(self) -> Dense:
@@ -83,7 +69,7 @@ class Candidate:
 
     @cached_property
     def gain_maxima(self) -> Maxima:
-        """Of the stable part with the feedthrough, unweighted."""
+        """The maxima of the unweighted gain of the stable part, with D."""
         measure = Measure.unweighted(self.stable_part, self.part.time)
         return measure.maxima(measure.coarse, Dense.gain(0 * self.part.D, self.part.time))
 
@@ -92,9 +78,5 @@ class Candidate:
         return ratio(self.gain_maxima.peak().gain, self.problem.peak_gain)
 
     def _error(self, p: float) -> float:
-        if self.kept is self.problem.kept:
-            return self.problem.error(self.part, p)
-        moved = [
-            antistable(each, self.problem.stable)[0] for each in (self.kept, self.problem.kept)
-        ]
-        return self.problem.distance(self.part + moved[0] + -moved[1], p)
+        measure = self.problem.error if self.unstable is None else self.problem.distance
+        return measure(self.approximation, p)

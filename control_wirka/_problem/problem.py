@@ -8,18 +8,21 @@ from functools import cached_property
 import numpy as np
 
 from .._analysis.gramians import hankel_bounds, has_more_states, weighted_balance
-from .._analysis.measure import Measure, pooled
+from .._analysis.measure import Measure, pooled, ratio
 from .._analysis.weights import MeanWeight, Weight
 from .._loops.given import GivenPlant
 from .._loops.loop import Loop
 from .._sparse.large import Large
 from .._support.base import Array
+from .._support.stacks import times
 from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.lyapunov import Balanced
 from .._systems.stability import is_stable
 from .._systems.time import Time
+from .._systems.unstable import antistable
 
+_FLOOR_BAND = 10.0  # where a floor under the weight ends, over the model's fastest pole
 _ROUNDING = 1e-11  # of the DC gain, relative to the peak
 
 
@@ -59,6 +62,20 @@ class Problem:
     @property
     def exact(self) -> bool:
         return not self.surrogate and all(plant.exact for plant in self.plants)
+
+    @property
+    def unstable(self) -> Dense:
+        """The kept poles that are clearly beyond the boundary."""
+        return self._kept_parts[0]
+
+    @property
+    def marginal(self) -> Dense:
+        """The kept poles on the boundary, with the feedthrough."""
+        return self._kept_parts[1]
+
+    @cached_property
+    def _kept_parts(self) -> tuple[Dense, Dense]:
+        return antistable(self.kept, self.stable)
 
     @property
     def left(self) -> Weight:
@@ -112,6 +129,27 @@ class Problem:
     def split_as(self, stable: Dense, kept: Dense) -> Problem:
         measures = tuple(Measure(stable, each.left, each.right) for each in self.measures)
         return replace(self, stable=stable, kept=kept, measures=measures)
+
+    def with_floor(self, share: float) -> Problem:
+        """Return the problem whose weight is nowhere below a floor, up to high frequencies.
+
+        Under the floor alone the model has this share of its weighted norm. The floor keeps an
+        H2 optimum from a high gain at frequencies or in directions that the weight hides.
+        """
+        time, samples = self.time, self.measure.rough
+        corner = _FLOOR_BAND * abs(time.to_s(self.stable.poles)).max()
+        low_pass = Dense(-corner * np.eye(1), np.eye(1), corner * np.eye(1), np.zeros((1, 1)), time)
+        shape = Dense.gain(np.eye(1), time) if time.discrete else low_pass
+        left, values, right = samples.values
+        gain = share * ratio(
+            samples.norm(times(left, values, right)),
+            samples.norm(times(left, values, shape(samples.points))),
+        )
+        floor = (Dense.gain(gain * np.eye(1), time) @ shape).on_channels(len(right))
+        weight = MeanWeight.of([self.right, Weight(time, (floor,))], on_output=False)
+        problem = replace(self, measures=(Measure(self.stable, self.left, weight),))
+        vars(problem)["balanced"] = self.balanced
+        return problem
 
     def is_enough(self, order: int) -> bool:
         """Whether more stable states than these would gain nothing."""

@@ -27,9 +27,10 @@ _LOOP_FIGURES = {
     "peak_ratio": "Peak ratio",
     "rejection_loss": "Rejection loss",
     "loop_norm": "Closed-loop norm",
+    "noise_ratio": "Noise ratio",
 }
 _COLUMNS = ["method", "order", *_ERRORS, "loop_stable", "seconds", "note"]
-_FIGURE_HEADS = dict(zip(_LOOP_FIGURES, ("peaks", "rejection", "loop norm")))
+_FIGURE_HEADS = dict(zip(_LOOP_FIGURES, ("peaks", "rejection", "loop norm", "noise")))
 _HEADS = [
     "order",
     "method",
@@ -59,6 +60,7 @@ class Row(NamedTuple):
     peak_ratio: float = np.nan
     rejection_loss: float = np.nan
     loop_norm: float = np.nan
+    noise_ratio: float = np.nan
 
     def state(self) -> dict[str, Any]:
         """Return the row as plain data, with the model that it hands back and its warnings."""
@@ -154,10 +156,10 @@ class Comparison:
         pandas.DataFrame
             Its columns are `method`, `order`, `h2_error` and `hinf_error` (weighted),
             `unweighted_error` (relative H∞), `loop_stable` (None without a plant), `seconds` and
-            `note`. With a plant `peak_ratio` and `rejection_loss` follow, and with `lft`,
-            `loop_norm`; each is the worst over the plants. Work that rows share is in the seconds
-            of the first to need it, and posing the problem is in none. A method that gave no
-            model has NaN.
+            `note`. With a plant `peak_ratio`, `rejection_loss` and `noise_ratio` follow, and with
+            `lft`, `loop_norm`; each is the worst over the plants. Work that rows share is in the
+            seconds of the first to need it, and posing the problem is in none. A method that gave
+            no model has NaN.
 
         Examples
         --------
@@ -166,7 +168,7 @@ class Comparison:
         (10, 8)
         """
         pandas = require("pandas", "pandas", "to_pandas")
-        columns = [*_COLUMNS, *self._figures]
+        columns = [*_COLUMNS, *sorted(self._figures, key=list(_LOOP_FIGURES).index)]
         return pandas.DataFrame(
             [[getattr(row, name) for name in columns] for row in self._rows], columns=columns
         )

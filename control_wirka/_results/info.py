@@ -59,6 +59,9 @@ class ReductionInfo(Report):
         The weighted Hankel singular values of 'fwbt'.
     history : tuple of float
         Per iteration: the change in the shifts, or for 'auto' the error being minimised.
+    unmet : tuple of str
+        The keywords of the bounds that the result misses, such as ``('max_noise',)``. For 'auto'
+        the defaults count too. A lost loop misses them all.
 
     Examples
     --------
@@ -84,6 +87,7 @@ class ReductionInfo(Report):
     nu: int | None
     singular_values: Array | None
     history: tuple[float, ...]
+    unmet: tuple[str, ...]
     _candidate: Candidate = field(repr=False)
     _p: float = field(repr=False)
 

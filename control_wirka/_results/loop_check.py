@@ -11,6 +11,7 @@ import numpy as np
 from .._analysis.measure import Measure, ratio
 from .._analysis.peaks import Peak
 from .._loops.certificate import Certificate, certificate
+from .._loops.delay_margin import delay_margin
 from .._loops.given import GivenPlant
 from .._loops.loop import Channel, Loop
 from .._loops.responses import PEAKS, Closed
@@ -43,6 +44,12 @@ class LoopCheck(Report):
         The largest of the four ratios of reduced to full.
     rejection_loss : float or None
         The largest ratio of reduced to full, at any one frequency, of a row or column of S P.
+    noise_ratio : float or None
+        The RMS of the control signal under white sensor noise, reduced over full. In continuous
+        time the noise passes a low-pass at 10 times the full controller's fastest pole.
+    delay_margin, full_delay_margin : float or None
+        The smallest further delay, common to all inputs, that brings the loop to the boundary: in
+        seconds, or samples if dt is True. It is infinite if none does, and 0 for a lost loop.
     norm, full_norm : float or None
         With a generalised plant: the norms of its closed loops.
     certificate : float or None
@@ -110,6 +117,21 @@ class LoopCheck(Report):
     def rejection_loss(self) -> float | None:
         with blas_threads():
             return None if self._full is None else self._loop.rejection_loss.gain
+
+    @property
+    def noise_ratio(self) -> float | None:
+        with blas_threads():
+            return None if self._full is None else self._loop.noise_ratio
+
+    @cached_property
+    def delay_margin(self) -> float:
+        with blas_threads():
+            return delay_margin(self._loop)
+
+    @cached_property
+    def full_delay_margin(self) -> float | None:
+        with blas_threads():
+            return None if self._full is None else delay_margin(self._full)
 
     @property
     def norm(self) -> float | None:
@@ -226,6 +248,11 @@ class LoopCheck(Report):
         rows.append(
             ("sensitivity peak", beside(self.sensitivity_peak, self.full_sensitivity_peak, 3))
         )
+        if self.stable:
+            unit = "samples" if time.dt is True else "s"
+            rows.append(
+                (f"delay margin ({unit})", beside(self.delay_margin, self.full_delay_margin, 3))
+            )
         if full is None:
             return rows
         if self.stable:
@@ -234,6 +261,7 @@ class LoopCheck(Report):
             rows.append(
                 ("rejection loss", f"{self.rejection_loss:.3g} ({at(loop.rejection_loss)})")
             )
+            rows.append(("noise ratio", f"{self.noise_ratio:.3g} (RMS at the actuator)"))
         rows.append(("closed-loop error", f"{self.error:.3g} (relative H2)"))
         digits = 6 if f"{self.certificate:.3g}" == "1" else 3
         return [*rows, ("certificate", f"{self.certificate:.{digits}g} ({self._meaning()})")]

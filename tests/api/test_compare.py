@@ -23,7 +23,7 @@ def test_every_row_holds_the_true_errors_and_verdict(table):
     frame = table.to_pandas()
     assert list(frame) == [
         "method", "order", "h2_error", "hinf_error", "unweighted_error", "loop_stable", "seconds",
-        "note", "peak_ratio", "rejection_loss",
+        "note", "peak_ratio", "rejection_loss", "noise_ratio",
     ]  # fmt: skip
     assert len(frame) == 10 and not frame.loop_stable.all()
     for row in frame.itertuples():

@@ -68,7 +68,7 @@ def test_a_stable_plant_always_gets_a_stabilising_controller(channels, dt):
 def test_an_unstable_mimo_plant_keeps_its_loop(dt):
     plant = random_system(4, 8, 2, 2) + ct.ss(0.3, [[1, 0.5]], [[1], [2]], 0)
     plant = plant.sample(dt) if dt else plant
-    for reduced in cw.wreduce(lqg(plant, 1, 1), [2, 3, 5], plant=plant):
+    for reduced in cw.wreduce(lqg(plant, 1, 1), [2, 3, 5], plant=plant, max_noise=np.inf):
         assert stabilises(plant, reduced)
 
 

@@ -1,0 +1,103 @@
+"""Turn the user's options into specifications. Nothing below asks which keyword was given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._optimiser.bounds import BOUNDS, Kind
+from .._optimiser.specification import Bound, Specification
+from .._optimiser.terms import ClosedLoopNorm, LoopDistance, Term, WeightedError
+from .._problem.candidate import Candidate
+from .._problem.problem import Problem
+from .._support.base import EPS
+from .base import Options
+
+_POLE_GROWTH = 3.0  # the default max_pole, over the full controller's fastest pole
+_NEGLIGIBLE = 1e-7  # a relative error that is not worth trading against a bound
+
+
+def bounds_of(
+    problem: Problem, options: Options, default: Callable[[Kind], float]
+) -> tuple[Bound, ...]:
+    """Return the bounds that the user gave, and with a plant the `default` for the others."""
+    bounds = []
+    for kind in BOUNDS:
+        limit = options.limits.get(
+            kind.keyword,
+            default(kind) if _has_defaults(problem, options) and not problem.lft else np.inf,
+        )
+        terms: list[Term] = [kind.of_loop(k) for k in range(len(problem.loops))]
+        if limit < np.inf:
+            bounds.append(Bound(kind.keyword, limit, tuple(terms or [kind.of_model()])))  # type: ignore[misc]
+    return tuple(bounds)
+
+
+def specify(problem: Problem, options: Options) -> Specification:
+    """Return what the default method is asked for."""
+    bounds = bounds_of(problem, options, lambda kind: kind.default)
+    return Specification(
+        problem,
+        _objective(problem, options.p, _NEGLIGIBLE if bounds else EPS),
+        options.p,
+        bounds,
+        keeps_dc_gain=options.match_dc,
+        free_feedthrough=options.fit_feedthrough,
+        max_pole=options.max_pole or _default_max_pole(problem, options),
+        moves_unstable=problem.lft and problem.unstable.order > 0,
+    )
+
+
+def attempts(spec: Specification, options: Options, order: int) -> Iterator[list[Specification]]:
+    """Yield what to search under, each attempt for when those before it lost a loop.
+
+    Within an attempt, the second specification is for when the first misses a bound.
+    """
+    problem, given = spec.problem, options.max_pole or np.inf
+    free = spec.bounds and problem.loops and problem.unstable.order and not spec.moves_unstable
+    moved = [replace(spec, moves_unstable=True, concession="the unstable poles moved")]
+    yield (first := [spec, *(moved if free else [])])
+    if spec.max_pole < given:
+        words = "the default max_pole gave way to keep the loop"
+        yield [replace(each, max_pole=given, concession=words) for each in first]
+    if problem.loops and not spec.needs_stable_loops:
+        yield [_closest_loop(spec, order)]
+
+
+def _closest_loop(spec: Specification, order: int) -> Specification:
+    """Match the closed loops, with no more error than truncation has if that keeps them.
+
+    With no bound on the peaks, nothing else would keep the minimum from the edge of stability.
+    """
+    problem = spec.problem
+    rival = Candidate(problem, problem.balanced.truncated(order))
+    usable = spec.holds_for(rival) and not spec.keeps_dc_gain and len(spec.objective) == 1
+    return replace(
+        spec,
+        objective=tuple(LoopDistance(k) for k in range(len(problem.loops))),
+        p=2,
+        bounds=(Bound("error", spec.value(rival), spec.objective),) if usable else (),
+        concession="the smallest weighted error loses the loop, so the closed loop was matched",
+    )
+
+
+def _objective(problem: Problem, p: float, negligible: float) -> tuple[Term, ...]:
+    if problem.lft:
+        return tuple(ClosedLoopNorm(k, p) for k in range(len(problem.loops)))
+    measures = [problem.measure] if p == 2 and problem.is_one_measure else problem.measures
+    floor = negligible * problem.norm(p)
+    return tuple(WeightedError(measure, p, floor) for measure in measures)
+
+
+def _has_defaults(problem: Problem, options: Options) -> bool:
+    """Lifting the first bound lifts all the defaults."""
+    return bool(problem.loops) and options.limits.get(BOUNDS[0].keyword) != np.inf
+
+
+def _default_max_pole(problem: Problem, options: Options) -> float:
+    if problem.time.discrete or not _has_defaults(problem, options):
+        return np.inf
+    poles = np.append(problem.stable.poles, problem.kept.poles)
+    return _POLE_GROWTH * float(abs(poles).max(initial=0))

@@ -1,0 +1,45 @@
+"""Move a controller that loses a loop until it keeps them all."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .budget import Budget
+from .parametrisation import Parameters
+from .point import Point
+from .specification import Specification
+from .sqp import descend
+from .terms import LoopDistance
+
+_FADES = np.array([0.25, 0.5, 0.7, 0.85, 0.95])  # what is tried, in turn, as the aid's next share
+_ROUNDS, _STEPS, _TOL = 12, 5, 1e-2
+
+
+def regained(spec: Specification, start: Parameters, budget: Budget) -> Point | None:
+    """Return a point that the specification admits, from a start that it does not, if one is found.
+
+    With all that the start lacks added to it, it is the full controller. That aid is faded out as
+    fast as the loops allow, while the same descent moves the start to keep them close.
+    """
+    problem, share = spec.problem, 1.0
+    unstable = start.unstable.order if start.unstable else 0
+    if not problem.loops or unstable != problem.unstable.order * spec.moves_unstable:
+        return None
+    lacking = problem.stable + -start.stable_part()
+    distances = tuple(LoopDistance(k) for k in range(len(problem.loops)))
+    closest = replace(spec, objective=distances, p=2, bounds=())
+    for _ in range(_ROUNDS):
+        for faded in share * _FADES:
+            aid = replace(lacking, C=faded * lacking.C, D=faded * lacking.D)
+            if aided := Point.at(replace(closest, aid=aid), start, budget):
+                break
+        else:
+            return None
+        share, run = faded, descend(aided, np.zeros(0), _TOL, _STEPS)
+        if not run.history:
+            return None
+        if point := Point.at(spec, start := run.end.parameters, budget):
+            return point
+    return None
