@@ -76,6 +76,10 @@ class Diagnosis:
             or (None if free_feedthrough else self._feedthrough(order, error))
         )
 
+    def is_noise(self, residual: Array) -> bool:
+        """Tell whether a residual at the samples is as rough as white noise."""
+        return self._is_noise(residual[..., self._used] / self._unit)
+
     @cached_property
     def hopeless(self) -> Cause | None:
         """The fault that no order mends, if there is one."""

@@ -27,6 +27,7 @@ from .weighting import Weighting, band_weight, check_weight_size, system_or_gain
 
 _FIRST_POLES, _MOST_POLES = 4, 256  # of the fits that look for the order that rtol needs
 _NOISE_FLOOR = 0.9  # twice the poles leave this share of the error, or more: the rest is noise
+_WHITE_FLOOR = 0.5  # or this share, if the residual looks like noise already
 _NYQUIST = 1e14  # stands for z = -1 so closely that no spare pole can gain on the difference
 _ON_A_POLE = 1e-3  # a sample's distance from it, relative to that of the next one
 # A relative error that is worth explaining, and how many roundings can add up to it.
@@ -150,7 +151,9 @@ def pose_fit(
         and not diagnosis.hopeless
     ):
         larger, diagnosis = fit(3 * most), Diagnosis(data, weight, mirrored, 3 * most)
-        if most > 2 * _FIRST_POLES and measure.h2(larger) > _NOISE_FLOOR * measure.h2(model):
+        white = diagnosis.is_noise(data.values - model(time.from_s(s)))
+        floor = (_WHITE_FLOOR if white else _NOISE_FLOOR) * measure.h2(model)
+        if most > 2 * _FIRST_POLES and measure.h2(larger) > floor:
             break
         model, most = larger, 2 * most
     if rtol is not None and measure.h2(model) <= rtol * measure.norm:

@@ -83,3 +83,9 @@ def test_an_outlier_that_has_no_weight_is_none():
 def test_noise_and_too_low_an_order_get_no_warning(G, omega, noise, recwarn):
     measured(G, omega, noise).wreduce([1, 2])
     assert not recwarn
+
+
+def test_rtol_does_not_chase_the_noise_around_an_outlier():
+    with pytest.warns(cw.ReductionWarning) as caught:
+        assert with_an_outlier(random_system(0, 3)).wreduce(rtol=1e-3).nstates <= 16
+    assert any("outlier" in str(each.message) for each in caught)
