@@ -8,6 +8,7 @@ import control as _control
 
 from . import examples
 from ._api.compare import compare
+from ._api.gap import nu_gap
 from ._api.interpolate import dominant_poles, interpolate
 from ._api.loops import check_loop, loop_weight
 from ._api.norms import weighted_error, weighted_norm
@@ -43,6 +44,7 @@ __all__ = [
     "load",
     "loop_plot",
     "loop_weight",
+    "nu_gap",
     "observer_controller",
     "optimality_map",
     "optimality_residual",

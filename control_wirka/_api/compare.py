@@ -27,6 +27,7 @@ def compare(
     methods: str | Iterable[str] = ("auto", "wirka", "fwbt", "irka", "balred"),
     output_weight: Any = None,
     band: tuple[float, float] | None = None,
+    floor: float | None = None,
     plant: Any = None,
     sign: int = -1,
     preserve: Literal["stability", "performance"] = "stability",
@@ -57,7 +58,7 @@ def compare(
         As in `wreduce`.
     methods : str or sequence of str, default all
         Those of `wreduce`, and 'balred': python-control's own, applied to the stable part.
-    output_weight, band, plant, sign, preserve, delay, lft
+    output_weight, band, floor, plant, sign, preserve, delay, lft
         As in `wreduce`.
     rtol : float, optional
         Instead of `orders`: a row per method, at the smallest order that it needs.
@@ -79,11 +80,13 @@ def compare(
     (True, False)
     """
     methods, goal = checked_methods(methods, SOLVERS), checked_goal(orders, rtol)
-    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay, lft)
+    weighting = Weighting(
+        weight, output_weight, band, plant, sign, preserve, delay, lft, floor=floor
+    )
     name, wanted = reduced_name(sys, name), sorted(set(goal.orders))
     with Progress(progress, len(methods) * (len(wanted) or 1)) as bar:
         options = checked_options(
-            methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
+            sys, methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
             max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_noise=max_noise,
             max_pole=max_pole, nu=nu, tol=tol, maxiter=maxiter, workers=workers,
         )  # fmt: skip

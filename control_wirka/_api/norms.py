@@ -18,6 +18,7 @@ from .._support.messages import warn
 from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.unstable import same_unstable_part, split_alike
+from .gap import gap_between
 
 _SURROGATE_ERROR = 1e-6  # relative to the norm that is asked for
 _SURROGATE_SHARE = 1e-3  # relative to the error that is asked for
@@ -30,6 +31,7 @@ def weighted_norm(
     p: int | float | str = 2,
     output_weight: Any = None,
     band: tuple[float, float] | None = None,
+    floor: float | None = None,
     plant: Any = None,
     sign: int = -1,
     preserve: Literal["stability", "performance"] = "stability",
@@ -42,10 +44,10 @@ def weighted_norm(
     sys : StateSpace, TransferFunction or SparseSystem
         G. A large one is measured on a surrogate. FrequencyResponseData is measured at its
         frequencies, and its H2 norm is the root mean square over them.
-    weight : system, scalar or matrix, optional
+    weight : system, scalar, matrix or 'relative', optional
         W.
     p : 2 or 'inf', default 2
-    output_weight, band, plant, sign, preserve, delay
+    output_weight, band, floor, plant, sign, preserve, delay
         As in `wreduce`.
 
     Returns
@@ -66,7 +68,9 @@ def weighted_norm(
     0.5
     """
     p = norm_order(p)
-    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay)
+    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay, floor=floor)
+    if weighting.name == "gap":
+        raise ValueError("the gap is a distance between two models, and no norm. Use nu_gap.")
     problem = pose(sys, weighting, lambda _: _SURROGATE_ERROR)
     nothing = Dense.gain(-problem.kept.D, problem.time)
     if not same_unstable_part(problem.kept, nothing, problem.stable):
@@ -86,10 +90,11 @@ def weighted_error(
     reduced: System,
     weight: Any = None,
     *,
-    p: int | float | str = 2,
+    p: int | float | str | None = None,
     relative: bool = False,
     output_weight: Any = None,
     band: tuple[float, float] | None = None,
+    floor: float | None = None,
     plant: Any = None,
     sign: int = -1,
     preserve: Literal["stability", "performance"] = "stability",
@@ -101,12 +106,15 @@ def weighted_error(
     ----------
     sys, reduced : StateSpace, TransferFunction or SparseSystem
         G and Gr. A large one is measured on a surrogate. G may be FrequencyResponseData.
-    weight : system, scalar or matrix, optional
-        W.
-    p : 2 or 'inf', default 2
+    weight : system, scalar, matrix, 'relative' or 'gap', optional
+        W, or a name as in `wreduce`.
+    p : 2 or 'inf', optional
+        By default 2. With 'gap' it is 'inf', which gives `nu_gap`; 2 gives the H2 norm of the
+        chordal distance.
     relative : bool, default False
-        Divide by the same norm of the stable, strictly proper part of G.
-    output_weight, band, plant, sign, preserve, delay
+        Divide by the same norm of the stable, strictly proper part of G. The H∞ error under a
+        named weight is relative already.
+    output_weight, band, floor, plant, sign, preserve, delay
         As in `wreduce`.
 
     Returns
@@ -127,8 +135,10 @@ def weighted_error(
     >>> round(cw.weighted_error(1 / s + 1 / (s + 2), 1 / s), 6)
     0.5
     """
-    p = norm_order(p)
-    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay)
+    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay, floor=floor)
+    p = norm_order((np.inf if weighting.name == "gap" else 2) if p is None else p)
+    if weighting.name == "gap":
+        return gap_between(p, sys=sys, reduced=reduced)
     other = stand_in_for(reduced, sys, weighting)
 
     def accuracy(problem: Problem) -> float:

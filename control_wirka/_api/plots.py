@@ -15,6 +15,7 @@ from .._problem.pose import pose
 from .._problem.stand_ins import stand_in_for
 from .._problem.weighting import Weighting
 from .._results.canvas import Canvas
+from .._results.chords import draw_chords
 from .._results.figures import Look, draw_errors, draw_loops, draw_peaks, draw_responses
 from .._support.base import positive_number, whole_number
 from .interpolate import dominant_poles
@@ -30,6 +31,7 @@ def error_plot(
     *,
     output_weight: Any = None,
     band: tuple[float, float] | None = None,
+    floor: float | None = None,
     plant: Any = None,
     sign: int = -1,
     preserve: Literal["stability", "performance"] = "stability",
@@ -43,14 +45,14 @@ def error_plot(
     """Plot the magnitudes of a model and its reductions, and below them the weighted errors.
 
     With several channels the magnitude is the largest singular value, and with several plants
-    the weighted error is the largest.
+    the weighted error is the largest. With weight='gap' it is the chordal distance.
 
     Parameters
     ----------
     sys : StateSpace, TransferFunction or SparseSystem
         A large one is drawn from a surrogate. FrequencyResponseData is drawn at its frequencies.
     reduced : system, list of systems, or dict from labels to systems
-    weight, output_weight, band, plant, sign, preserve, delay
+    weight, output_weight, band, floor, plant, sign, preserve, delay
         As in `wreduce`.
     omega : array, optional
         Frequencies in rad/s, or the two ends of their range.
@@ -71,12 +73,11 @@ def error_plot(
     >>> cw.error_plot(G, cw.wreduce(G, [2, 4], band=(0.1, 1)), band=(0.1, 1)).axes.shape
     (2, 1)
     """
-    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay)
+    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay, floor=floor)
     others = [(label, stand_in_for(model, sys, weighting)) for label, model in _labelled(reduced)]
     problem = pose(sys, weighting, lambda _: _SURROGATE_ERROR)
-    return draw_errors(
-        problem, getattr(sys, "name", "full"), others, omega, Look(ax, title, Hz, dB)
-    )
+    draw: Any = draw_chords if weighting.name == "gap" else draw_errors
+    return draw(problem, getattr(sys, "name", "full"), others, omega, Look(ax, title, Hz, dB))
 
 
 def residue_plot(
@@ -85,6 +86,7 @@ def residue_plot(
     *,
     output_weight: Any = None,
     band: tuple[float, float] | None = None,
+    floor: float | None = None,
     plant: Any = None,
     sign: int = -1,
     preserve: Literal["stability", "performance"] = "stability",
@@ -100,7 +102,7 @@ def residue_plot(
     Parameters
     ----------
     sys : StateSpace, TransferFunction or SparseSystem
-    weight, output_weight, band, plant, sign, preserve, delay
+    weight, output_weight, band, floor, plant, sign, preserve, delay
         As in `wreduce`.
     count : int, default 50
         How many residues to show; a conjugate pair counts as two.
@@ -118,12 +120,15 @@ def residue_plot(
     >>> [line.get_label() for line in cw.residue_plot(K, plant=P).lines[0, 0]]
     ['lqg', 'weight']
     """
-    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay)
+    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay, floor=floor)
     time_of(sys, "sys")
+    if weighting.name == "gap":
+        raise ValueError("the gap is no weight on the model, so it has no residues to plot.")
     problem = pose(sys, weighting, lambda _: _SURROGATE_ERROR)
     if not (problem.left.rational and problem.right.rational):
         raise ValueError(
-            "a delay, a measured plant or a list of plants gives a weight that has no residues."
+            "a delay, a measured plant, a list of plants or so low a floor gives a weight that has "
+            "no residues."
         )
     residues = dominant_poles(sys, whole_number(count, "count", 1))[1]
     sizes = np.linalg.norm(residues.reshape(-1, *problem.stable.shape), 2, axis=(1, 2))

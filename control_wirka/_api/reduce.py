@@ -26,6 +26,7 @@ def wreduce(
     *,
     output_weight: Any = None,
     band: tuple[float, float] | None = None,
+    floor: float | None = None,
     plant: Any = None,
     sign: int = -1,
     preserve: Literal["stability", "performance"] = "stability",
@@ -60,13 +61,19 @@ def wreduce(
         The model G, in continuous or discrete time. Data get a stable fit.
     orders : int or sequence of int, optional
         The number of states, kept poles included. A sequence gives a list and shares the work.
-    weight : system, scalar or matrix, optional
+    weight : system, scalar, matrix, 'relative' or 'gap', optional
         W, on the inputs. A SISO weight applies to every channel. For data it may be data too.
+        'relative' is V = (G Gᴴ + floor² I)^(-1/2). 'gap' makes the error `nu_gap`: the methods
+        then reduce the normalised coprime factors, and unstable poles may move or go.
     output_weight : system, scalar or matrix, optional
         V, on the outputs.
     band : (low, high), optional
         Instead of `weight`: a Butterworth band-pass with these edges in rad/s (rad/sample
-        if dt is True). An edge of 0, infinity or beyond Nyquist is left out.
+        if dt is True). An edge of 0, infinity or beyond Nyquist is left out. It may go with
+        'relative'.
+    floor : float, optional
+        For 'relative': the gain below which the error counts absolutely. By default it is 1e-4 of
+        the peak gain of the stable part with D. It may be 0 if G is invertible at every frequency.
     plant : system, FrequencyResponseData, or a list of them, optional
         Reduce `sys` as the controller in ``control.feedback(plant, sys, sign)``, for every
         plant in a list. The loop gives the weight, and other weights go outside it.
@@ -86,9 +93,10 @@ def wreduce(
     rtol : float, optional
         Instead of `orders`: the smallest order whose relative weighted error is at most this,
         and whose loop is stable and within the bounds. With `lft`: the allowed growth of the
-        closed-loop norm.
+        closed-loop norm. With a named weight: the largest relative error, or gap.
     p : 2 or 'inf', optional
-        The norm that 'auto' minimises: by default 2, and 'inf' with `lft`.
+        The norm that 'auto' minimises: by default 2, and 'inf' with `lft` or, for a model, a
+        named weight.
     fit_feedthrough : bool, default False
         For 'auto': let D move too.
     match_dc : bool, default False
@@ -151,11 +159,13 @@ def wreduce(
     (True, True)
     """
     methods, goal = checked_methods([method], METHODS), checked_goal(orders, rtol)
-    weighting = Weighting(weight, output_weight, band, plant, sign, preserve, delay, lft)
+    weighting = Weighting(
+        weight, output_weight, band, plant, sign, preserve, delay, lft, floor=floor
+    )
     name, wanted = reduced_name(sys, name), sorted(set(goal.orders))
     with Progress(progress, len(wanted) or None) as bar:
         options = checked_options(
-            methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
+            sys, methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
             max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_noise=max_noise,
             max_pole=max_pole, nu=nu, tol=tol, maxiter=maxiter, workers=workers,
         )  # fmt: skip

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import control as ct
 
+from .._problem.gap import GapProblem
 from .._problem.problem import Problem
 from .._support.messages import filtered
 from .._systems.dense import Dense
@@ -14,6 +15,8 @@ class Balred(Method):
     def __init__(self, problem: Problem, options: Options) -> None:
         if problem.time.discrete:
             raise ValueError("not run: balred would treat this discrete-time model as continuous.")
+        if isinstance(problem, GapProblem):
+            raise ValueError("not run: balred of the coprime factors is method='fwbt'.")
         if problem.large:
             raise ValueError("not run: balred needs a dense model.")
         if options.match_dc:

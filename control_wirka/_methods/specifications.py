@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._optimiser.bounds import BOUNDS, Kind
+from .._optimiser.gap import Gap
 from .._optimiser.specification import Bound, Specification
 from .._optimiser.terms import ClosedLoopNorm, LoopDistance, Term, WeightedError
 from .._problem.candidate import Candidate
+from .._problem.gap import GapProblem
 from .._problem.problem import Problem
 from .._support.base import EPS
 from .base import Options
@@ -84,6 +86,8 @@ def _closest_loop(spec: Specification, order: int) -> Specification:
 
 
 def _objective(problem: Problem, p: float, negligible: float) -> tuple[Term, ...]:
+    if isinstance(problem, GapProblem):
+        return (Gap(problem),)
     if problem.lft:
         return tuple(ClosedLoopNorm(k, p) for k in range(len(problem.loops)))
     measures = [problem.measure] if p == 2 and problem.is_one_measure else problem.measures

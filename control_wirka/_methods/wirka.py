@@ -30,7 +30,8 @@ class Wirka(Iteration):
         if not (problem.left.rational and problem.right.rational):
             raise ValueError(
                 "method='wirka' takes its shifts from the poles of one rational weight, which a "
-                "delay, a measured plant or a list of plants does not give. Use 'auto' or 'fwbt'."
+                "delay, a measured plant, a list of plants or so low a floor does not give. "
+                "Use 'auto' or 'fwbt'."
             )
         super().__init__(problem, options, on_surrogate)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,18 +21,25 @@ _BEYOND = 30.0  # how far past the outer nodes two more stand for zero and infin
 _APART = 1e-11  # the least relative distance between nodes that are not data
 
 
+Winding = Callable[[Array], Array]  # a return difference at the nodes, from a model's change there
+
+
 class Site(NamedTuple):
-    """Samples that resolve a candidate, and the loop that it closes there, if any."""
+    """Samples that resolve a candidate, and the loop that it closes there, if any.
+
+    A term whose poles are no loop's gives the `winding` that shows them.
+    """
 
     samples: Samples
     loop: Loop | None = None
+    winding: Callable[[Nodes], Winding] | None = None
 
 
 class Nodes:
     """A site's samples in order of frequency, with more at both ends and around some `peaks`."""
 
     def __init__(self, site: Site, peaks: Array) -> None:
-        samples, self.loop = site
+        samples, self.loop = site.samples, site.loop
         self._smooth = not len(samples.measured)
         if self._smooth:
             omega = np.sort(samples.s.imag)
@@ -48,6 +56,7 @@ class Nodes:
         self.s, self.roots = samples.s[order], np.sqrt(weights)
         self.values = [each.take(order, axis=-1) for each in samples.values]
         self.points = samples.time.from_s(self.s)
+        self.winding = site.winding and site.winding(self)
 
     @cached_property
     def controller(self) -> Array:
@@ -105,6 +114,8 @@ class Trial:
     @cached_property
     def phase(self) -> Array:
         """The phase of the characteristic polynomial, but for the factors that no step changes."""
+        if self.nodes.winding:
+            return self._phase + np.angle(determinant(self.nodes.winding(self.change)))
         if self.nodes.loop is None:
             return self._phase
         return self._phase + np.angle(determinant(self.closed.return_difference))

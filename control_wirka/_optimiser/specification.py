@@ -14,7 +14,7 @@ from .._problem.problem import Problem
 from .._support.base import Array
 from .._systems.dense import Dense
 from .parametrisation import Parameters
-from .terms import Term, WeightedError
+from .terms import Term
 
 SLACK = 1 + 1e-6  # a figure this close to its bound is within it
 _TINY = float(np.finfo(float).tiny)
@@ -95,8 +95,8 @@ class Specification:
 
     @property
     def is_error(self) -> bool:
-        """Whether the objective is the weighted error, which the full model makes zero."""
-        return all(isinstance(term, WeightedError) for term in self.objective)
+        """Whether the objective is an error, which the full model makes zero."""
+        return all(term.is_error for term in self.objective)
 
     @property
     def terms(self) -> list[Term]:

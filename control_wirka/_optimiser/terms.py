@@ -24,6 +24,7 @@ class Term(ABC):
     """The H2 norm or the peak of some responses."""
 
     needs_stable_loops: ClassVar[bool] = False
+    is_error: ClassVar[bool] = False  # whether the full model makes it zero
 
     @abstractmethod
     def value(self, candidate: Candidate) -> float:
@@ -65,6 +66,7 @@ class WeightedError(Term):
     measure: Measure
     p: float
     floor: float = 0.0
+    is_error = True
 
     def value(self, candidate: Candidate) -> float:
         if self.measure is candidate.problem.measures[0] is candidate.problem.measure:

@@ -9,6 +9,7 @@ from .._methods.base import Options
 from .._methods.specifications import bounds_of
 from .._optimiser.bounds import BOUNDS, Ratio
 from .._problem.candidate import Candidate
+from .._problem.gap import GapProblem
 from .._problem.problem import Problem
 from .._results.info import ReductionInfo
 from .._support.messages import MarginWarning, ReductionWarning
@@ -49,6 +50,25 @@ def cancelled_poles(problem: Problem) -> Iterator[Flaw]:
             f"{hidden} of the unstable or boundary poles that are kept "
             f"({problem.time.format(kept.poles)}) cannot be seen in the response. If they are left "
             "over from a cancellation, remove them with minreal() to free their states.",
+        )
+
+
+def gap_flaws(candidate: Candidate) -> Iterator[Flaw]:
+    """Yield what voids the guarantee of the gap."""
+    if not (isinstance(problem := candidate.problem, GapProblem) and is_stable(candidate.part)):
+        return
+    if problem.angles(candidate.part).winds:
+        yield Flaw(
+            "gap of 1",
+            f"at order {candidate.part.order} the gap is 1, so a controller for the result need "
+            "not stabilise sys. Try a higher order.",
+        )
+    if problem.hidden_poles:
+        yield Flaw(
+            "drops cancelled poles",
+            f"{problem.hidden_poles} of the unstable or boundary poles of sys "
+            f"({problem.time.format(problem.plant.kept.poles)}) cannot be seen in its response, so "
+            "the gap leaves them out. If they are real, no controller can stabilise them.",
         )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._convert import is_data
 from .._methods.base import Options
 from .._optimiser.bounds import BOUNDS, Kind
 from .._problem.fitting import FitProblem
@@ -62,7 +63,7 @@ def checked_methods(methods: Any, known: Collection[str]) -> list[str]:
 
 
 def checked_options(
-    methods: list[str], weighting: Weighting, progress: Progress, **given: Any
+    sys: Any, methods: list[str], weighting: Weighting, progress: Progress, **given: Any
 ) -> Options:
     """Options from the keywords, each of which some of the methods must use."""
     lft, nu = weighting.lft is not None, given["nu"]
@@ -83,8 +84,9 @@ def checked_options(
     given |= {
         name: check(given[name], name) for name, check in checks.items() if given[name] is not None
     }
-    given["p"] = given["p"] or (np.inf if lft else 2)
-    idle = {"p": given["p"] if lft else 2, "fit_feedthrough": False, "max_pole": np.inf}
+    peak = lft or weighting.name is not None and not is_data(sys)
+    given["p"] = given["p"] or (np.inf if peak else 2)
+    idle = {"p": given["p"] if peak else 2, "fit_feedthrough": False, "max_pole": np.inf}
     for name, scope in _SCOPE.items():
         if (
             given[name] is not None
@@ -101,7 +103,21 @@ def checked_options(
         if (value := given.pop(kind.keyword)) is not None
     }
     given |= {"limits": limits, "workers": Workers(given["workers"]), "progress": progress}
-    return Options(**given)
+    options = Options(**given)
+    if weighting.name == "gap" and not is_data(sys):
+        _check_gap(options)
+    return options
+
+
+def _check_gap(options: Options) -> None:
+    if options.p == 2:
+        raise ValueError("the gap is a peak over frequency, so p=2 cannot go with it. Leave p out.")
+    limits = {**options.limits, "max_pole": options.max_pole or np.inf}
+    if given := [name for name, limit in limits.items() if limit < np.inf]:
+        raise ValueError(
+            f"{given[0]} cannot go with weight='gap', which approximates the coprime factors and "
+            "leaves the poles and the peaks of their quotient free. Leave it out."
+        )
 
 
 def _is_infinite(value: Any) -> bool:

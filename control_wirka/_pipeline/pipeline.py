@@ -26,7 +26,7 @@ from .._results.loop_check import LoopCheck
 from .._support.base import MAX_ORDER
 from .._support.threads import blas_threads
 from .._systems.stability import is_stable
-from .flaws import Flaw, cancelled_poles, margin_flaws, method_flaws
+from .flaws import Flaw, cancelled_poles, gap_flaws, margin_flaws, method_flaws
 from .options import check_problem
 
 METHODS: dict[str, Callable[[Problem, Options], Method]] = {
@@ -144,7 +144,7 @@ class Pipeline:
 
     def _verified(self, order: int, outcome: Outcome) -> Result:
         problem, candidate, p = self.problem, outcome.candidate, self._options.p
-        model = state_space(candidate.whole, self.like, self._name)
+        model = state_space(problem.delivered(candidate.whole), self.like, self._name)
         info = ReductionInfo(
             model, self._method, model.nstates, outcome.converged, outcome.reason,
             outcome.iterations, is_stable(candidate.part), problem.exact,
@@ -155,6 +155,7 @@ class Pipeline:
         flaws = [*method_flaws(info, order, outcome.shortfall)]
         if isinstance(self.like, ct.TransferFunction):
             flaws += cancelled_poles(problem)
+        flaws += gap_flaws(candidate)
         flaws += margin_flaws(candidate, self._method, self._options)
         flaws += (Flaw("needs more frequencies", why) for why in doubts(candidate.loops, p))
         free_D = self._options.fit_feedthrough

@@ -7,7 +7,6 @@ from time import perf_counter
 
 import numpy as np
 
-from .._analysis.measure import Measure
 from .._convert import System
 from .._methods.base import Options
 from .._optimiser.bounds import BOUNDS
@@ -30,7 +29,7 @@ def tabulate(
     figures = ["loop_norm"] * problem.lft
     if problem.loops and (not problem.lft or min(options.limits.values(), default=np.inf) < np.inf):
         figures = [*(kind.figure for kind in BOUNDS), *figures]
-    plain, rows = problem.measure.without_weights(), []
+    rows = []
     orders: list[int | None] = [*sorted(set(goal.orders))] or [None]
     for method in methods:
         pipeline = None
@@ -42,7 +41,7 @@ def tabulate(
             except (ValueError, ArithmeticError) as error:
                 rows.append(Row(method, order, note=str(error)))
             else:
-                row = _row(result, perf_counter() - began, plain, figures)
+                row = _row(result, perf_counter() - began, figures)
                 rows.append(
                     row._replace(
                         order=row.order if order is None else order,
@@ -57,12 +56,10 @@ def tabulate(
     )
 
 
-def _row(result: Result, seconds: float, plain: Measure, figures: list[str]) -> Row:
-    info = result.info
+def _row(result: Result, seconds: float, figures: list[str]) -> Row:
+    info, problem = result.info, result.candidate.problem
     with blas_threads():
-        unweighted = (
-            plain.hinf(result.candidate.part) / (plain.peak or 1.0) if info.stable else np.inf
-        )
+        unweighted = problem.unweighted_error(result.candidate.part) if info.stable else np.inf
     worst = {
         name: max(getattr(loop, name.removeprefix("loop_")) for loop in info.loops)
         for name in figures

@@ -23,8 +23,10 @@ from .._systems.dense import Dense
 from .._systems.stability import split
 from .._systems.time import Time
 from .fitting import pose_fit
+from .gap import GapProblem
 from .plants import checked_plants, stable_loop
 from .problem import Problem
+from .relative import RelativeProblem
 from .stand_ins import BYSTANDER_ERROR, LEAST_ERROR, check_surrogate, stand_in
 from .weighting import Weighting, band_weight, refuse_zero, stable_weight, system_or_gain
 
@@ -63,16 +65,12 @@ def pose(
     if is_data(sys):
         return pose_fit(sys, weighting, time, *(goal if isinstance(goal, Goal) else ([], None)))
     model = internal(sys, "sys", time)
-    given = {
-        name: system_or_gain(value, name, time)
-        for name in ("weight", "output_weight")
-        if (value := getattr(weighting, name)) is not None
-    }
+    given = {name: system_or_gain(value, name, time) for name, value in weighting.given.items()}
     plants = checked_plants(weighting, time, (sys.noutputs, sys.ninputs), workers, progress)
     weights = {name: stand_in(part, name, workers, progress) for name, part in given.items()}
     if weighting.band is not None:
         weights["weight"] = band_weight(weighting.band, time if sys.dt is None else Time(sys.dt))
-    assemble = partial(_assemble, weights=weights, preserve=weighting.preserve)
+    assemble = partial(_assemble, weights=weights, weighting=weighting)
     if isinstance(model, Dense):
         parts = (model, *weights.values(), *(plant.response for plant in plants.values()))
         with blas_threads(max(getattr(part, "order", 0) for part in parts)):
@@ -96,16 +94,16 @@ def pose(
         _FIRST_LOOK,
         goal.accuracy if isinstance(goal, Goal) else goal,
     )
-    if surrogate.refine(tolerance, problem.left, problem.right):
+    if surrogate.refine(tolerance, *problem.model_weights):
         problem = current()
     while True:  # the accuracy that is needed is itself known only through the surrogate
         with blas_threads(problem.size):
             tolerance = min(tolerance, max(accuracy(problem), LEAST_ERROR))
-        if not surrogate.refine(tolerance, problem.left, problem.right):
+        if not surrogate.refine(tolerance, *problem.model_weights):
             break
         problem = current()
     check_surrogate(surrogate, tolerance, "sys")
-    return replace(problem, large=model, surrogate=True)
+    return replace(problem, large=None if weighting.name == "gap" else model, surrogate=True)
 
 
 def _assemble(
@@ -114,9 +112,10 @@ def _assemble(
     kept: Dense,
     plants: dict[str, GivenPlant],
     weights: dict[str, Dense],
-    preserve: str,
+    weighting: Weighting,
 ) -> Problem:
-    """Put the user's weights outside the loops'."""
+    """Put the user's weights outside the loops', or outside a named one."""
+    preserve = weighting.preserve
     for name, plant in plants.items():
         if isinstance(plant.response, Dense):
             refuse_zero(plant.response, name)
@@ -135,7 +134,10 @@ def _assemble(
         Measure(stable, Weight(full.time, (*before, *left)), Weight(full.time, (*right, *after)))
         for left, right in sides or [((), ())]
     )
-    return Problem(full, stable, kept, measures, tuple(plants.values()), loops)
+    problem = Problem(full, stable, kept, measures, tuple(plants.values()), loops)
+    if weighting.name == "relative":
+        return RelativeProblem.of(problem, weighting.floor)
+    return GapProblem.of(problem) if weighting.name == "gap" else problem
 
 
 def _loop_weights(loop: Loop, preserve: str) -> tuple[tuple[Factor, ...], tuple[Factor, ...]]:

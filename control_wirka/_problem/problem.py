@@ -85,6 +85,15 @@ class Problem:
     def right(self) -> Weight:
         return self.measure.right
 
+    @property
+    def model_weights(self) -> tuple[Weight, Weight]:
+        """The weights between which a change of the user's model shows in the error."""
+        return self.left, self.right
+
+    def delivered(self, whole: Dense) -> Dense:
+        """Return the user's model for an approximation to `full`."""
+        return whole
+
     @cached_property
     def measure(self) -> Measure:
         """One measure for all the plants, with the mean of their weights on either side."""
@@ -162,7 +171,15 @@ class Problem:
     @cached_property
     def peak_gain(self) -> float:
         """Of the stable part with the feedthrough, unweighted."""
-        return self.measure.without_weights().hinf(Dense.gain(-self.kept.D, self.time))
+        return self._unweighted.hinf(Dense.gain(-self.kept.D, self.time))
+
+    def unweighted_error(self, model: Dense) -> float:
+        """Return the H∞ error of an approximation to the stable part, over that part's peak."""
+        return self._unweighted.hinf(model) / (self._unweighted.peak or 1.0)
+
+    @cached_property
+    def _unweighted(self) -> Measure:
+        return self.measure.without_weights()
 
     def least_states(self, match_dc: bool) -> int:
         """How many stable states a model needs: the rank of the DC gain, if it must match."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,7 @@ from .._systems.stability import boundary_poles, kept_noise, split
 from .._systems.time import Time, common_time
 from .._systems.transfer import realise
 
+NAMES = ("relative", "gap")
 MAX_PLANTS = 1_000
 _NARROWEST_BAND = 1e-5  # relative; beyond it the filter's poles are lost in its coefficients
 
@@ -37,6 +39,7 @@ class Weighting:
     preserve: Any = "stability"
     delay: Any = None
     lft: Any = None
+    floor: Any = None
 
     def __post_init__(self) -> None:
         if np.ndim(self.sign) or isinstance(self.sign, bool) or self.sign not in (-1, 1):
@@ -60,8 +63,52 @@ class Weighting:
             raise ValueError("sign and preserve describe a feedback loop: give plant= as well.")
         if self.delay is not None and self.plant is None and self.lft is None:
             raise ValueError("delay is the dead time of a feedback loop: give plant= as well.")
-        if self.band is not None and self.weight is not None:
+        if self.band is not None and self.weight is not None and self.name is None:
             raise ValueError("band is shorthand for a weight: give band or weight, not both.")
+        self._check_name()
+        self._check_floor()
+
+    def _check_name(self) -> None:
+        if self.name is not None and self.name not in NAMES:
+            raise ValueError(
+                f"weight={self.name!r} is unknown: the named weights are 'relative' and 'gap'."
+            )
+        if self.name and self.plant is not None:
+            raise ValueError(
+                f"weight={self.name!r} cannot go with plant: it is for a model that has no loop "
+                "yet, and a loop gives its own weight. Leave one of them out."
+            )
+        if self.name == "gap" and (self.band is not None or self.output_weight is not None):
+            raise ValueError(
+                "weight='gap' cannot go with band or output_weight: its guarantee needs every "
+                "frequency. Multiply the model by the weights of the design, and reduce that."
+            )
+
+    def _check_floor(self) -> None:
+        if (floor := self.floor) is None:
+            return
+        if self.name != "relative":
+            raise ValueError("floor applies only to weight='relative': give that as well.")
+        if isinstance(floor, bool) or not isinstance(floor, numbers.Real):
+            raise TypeError(f"floor must be a number, not {floor!r}.")
+        if not 0 <= float(floor) < np.inf:
+            raise ValueError(
+                f"floor is a gain, so it must be finite and cannot be negative, but it is {floor}."
+            )
+
+    @property
+    def name(self) -> str | None:
+        """The name of a weight that comes from the model itself."""
+        return self.weight if isinstance(self.weight, str) else None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The weights that were given as systems, gains or data, by their keywords."""
+        weights = {
+            "weight": None if self.name else self.weight,
+            "output_weight": self.output_weight,
+        }
+        return {name: weight for name, weight in weights.items() if weight is not None}
 
     @cached_property
     def is_family(self) -> bool:
@@ -102,6 +149,11 @@ def system_or_gain(value: Any, name: str, time: Time) -> Dense | Large:
     if is_system(value):
         time_of(value, name)
         return internal(value, name, time)
+    if isinstance(value, str) and value in NAMES:
+        raise ValueError(
+            f"{name} cannot be {value!r} here: it must be a system or a gain. The named weights go "
+            "in the weight of wreduce, compare, weighted_error and error_plot."
+        )
     gain = np.atleast_2d(real_array(value, name))
     if np.ndim(value) == 1 and gain.size > 1 or gain.ndim > 2 or not gain.size:
         raise ValueError(

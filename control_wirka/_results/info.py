@@ -11,6 +11,7 @@ import numpy as np
 
 from .._analysis.measure import ratio
 from .._problem.candidate import Candidate
+from .._problem.gap import GapProblem
 from .._support.base import Array
 from .._support.threads import blas_threads
 from .loop_check import LoopCheck
@@ -38,11 +39,14 @@ class ReductionInfo(Report):
         Why the method stopped.
     iterations : int
     stable : bool
-        False if the reduction made unstable poles of its own.
+        False if the reduction made unstable poles of its own. With weight='gap', which leaves the
+        poles free, it speaks of the coprime factors.
     h2_error, hinf_error : float
         The weighted errors. Over several plants: their root mean square, and the largest.
+        With weight='gap', `hinf_error` is the ν-gap.
     relative_error : float
         The error in the norm `p`, over that of the stable, strictly proper part of the system.
+        The H∞ error under a named weight is relative already.
     lower_bound : float or None
         A proven bound below the weighted H∞ error of every model of this order, or None.
     exact : bool
@@ -127,6 +131,10 @@ class ReductionInfo(Report):
         return self._candidate.problem.surrogate
 
     @cached_property
+    def _is_gap(self) -> bool:
+        return isinstance(self._candidate.problem, GapProblem)
+
+    @cached_property
     def _gain_ratio(self) -> float:
         with blas_threads():
             return self._candidate.gain_ratio if self.stable else np.inf
@@ -163,9 +171,12 @@ class ReductionInfo(Report):
             rows.append(
                 (f"weighted {label} error", f"{error:.4g}" + f" ({'; '.join(words)})" * bool(words))
             )
+        if self._is_gap:
+            note = f" (lower bound {self.lower_bound:.4g})" if self.lower_bound else where
+            rows[1:] = [("ν-gap", f"{self.hinf_error:.4g}{note}")]
         if not self.stable:
             rows.insert(0, ("UNSTABLE", "the reduction made unstable poles"))
-        elif (excess := self._gain_ratio) > _EXCESS_GAIN:
+        elif not self._is_gap and (excess := self._gain_ratio) > _EXCESS_GAIN:
             advice = "where the error does not see it; max_peak bounds it"
             rows.append(("PEAK GAIN", f"{excess:.0f} times the original's, {advice}"))
         if len(self.loops) > 1:
