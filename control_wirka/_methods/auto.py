@@ -22,8 +22,7 @@ from .h2_optima import Found, H2Optima
 from .specifications import attempts, specify
 from .starts import Starts
 
-_NEGLIGIBLE = 1e-5  # a relative error within the bounds that ends the search
-_BEFORE_CONCEDING = 0.3  # the share of the budget in which unstable poles stay
+_BEFORE_CONCEDING = 0.25  # the share of the budget in which unstable poles stay
 
 
 class Auto(Method):
@@ -97,10 +96,7 @@ class Auto(Method):
                 if results and not results[0].rank.missed:
                     return
 
-        negligible = (
-            _NEGLIGIBLE * problem.norm(specs[0].p) if specs[0].bounds and specs[0].is_error else 0
-        )
-        result, stop = minimise(starts, budget, negligible)
+        result, stop = minimise(starts, budget, optima.enough(specs[0], order))
         if result is None:
             return Found(streams[0].best_fit(), Stop.LOST)
         return Found(

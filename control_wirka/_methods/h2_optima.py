@@ -26,6 +26,7 @@ from .wirka import Wirka
 _TOL, _MAXITER = 1e-7, 300
 _TOL_WITHIN_BOUNDS = 1e-4
 _NEARLY = 1.1  # how far beyond the bounds a minimum may be, and still be polished
+_AS_GOOD = 1.02  # times the error of a minimum that ignores the bounds
 _FLOOR = 0.2  # under the weight of the starts, relative to the error of truncation
 
 
@@ -59,7 +60,7 @@ class H2Optima:
         frame = Frame.of(
             problem.measure.rough, free, problem.dc_gain if spec.keeps_dc_gain else None
         )
-        return Search(problem, frame, spec.max_pole, self._effort.tick)
+        return Search(problem, frame, spec.max_pole, self._effort.tick, spec.negligible)
 
     def for_starts(self, spec: Specification, order: int) -> H2Optima:
         """Return the minima to start from: under bounds, those with a floor under the weight.
@@ -94,6 +95,17 @@ class H2Optima:
         start = search.minima(order)[0] if search.has_many_minima(order) else start
         found = self._found(self._polish(start.sections, _TOL_WITHIN_BOUNDS))
         return found if spec.holds_for(found.candidate) else None
+
+    def enough(self, spec: Specification, order: int) -> float:
+        """Return an objective that ends a search: a negligible one, or the H2 minimum's error."""
+        problem = spec.problem
+        if not (spec.negligible and spec.is_error):
+            return 0.0
+        negligible = spec.negligible * problem.norm(spec.p)
+        if order <= 0 or spec.p != 2 or spec.moves_unstable:
+            return negligible
+        least = self.search.first_minima(order)[0].parameters.stable_part()
+        return max(negligible, _AS_GOOD * problem.error(least))
 
     def static_error(self) -> float:
         """Return the smallest error without stable states, or 0 if a free D leaves it open."""

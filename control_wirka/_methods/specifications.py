@@ -18,7 +18,7 @@ from .._support.base import EPS
 from .base import Options
 
 _POLE_GROWTH = 3.0  # the default max_pole, over the full controller's fastest pole
-_NEGLIGIBLE = 1e-7  # a relative error that is not worth trading against a bound
+_NEGLIGIBLE = 1e-5  # a relative error that is not worth more search within the bounds
 
 
 def bounds_of(
@@ -42,12 +42,13 @@ def specify(problem: Problem, options: Options) -> Specification:
     bounds = bounds_of(problem, options, lambda kind: kind.default)
     return Specification(
         problem,
-        _objective(problem, options.p, _NEGLIGIBLE if bounds else EPS),
+        _objective(problem, options.p, _NEGLIGIBLE / 100 if bounds else EPS),
         options.p,
         bounds,
         keeps_dc_gain=options.match_dc,
         free_feedthrough=options.fit_feedthrough,
         max_pole=options.max_pole or _default_max_pole(problem, options),
+        negligible=_NEGLIGIBLE if bounds and not problem.lft else 0.0,
         moves_unstable=problem.lft and problem.unstable.order > 0,
     )
 
@@ -80,6 +81,7 @@ def _closest_loop(spec: Specification, order: int) -> Specification:
         spec,
         objective=tuple(LoopDistance(k) for k in range(len(problem.loops))),
         p=2,
+        negligible=0.0,
         bounds=(Bound("error", spec.value(rival), spec.objective),) if usable else (),
         concession="the smallest weighted error loses the loop, so the closed loop was matched",
     )

@@ -30,6 +30,7 @@ from .._systems.stability import split
 from .h2_optima import H2Optima
 
 _MINIMA, _SAME_MINIMUM = 3, 1e-2  # of the H2 error that serve as starts, and their least distance
+_LADDER = 8  # the work of a search through all lower orders, in steps for each
 _KICKS, _KICK_SIZES = 8, (1.0, 0.3, 0.1)
 _GAINS = 0.5 ** np.array([1, 2, 3, 5, 8, 12, 20, 40])
 
@@ -106,10 +107,10 @@ class Starts:
     def _others(self) -> Iterator[Parameters]:
         if self._states > 0:
             yield from self._keeping_modes()
-            self._budget.charge(5 * self._states)
-            yield from self._distinct(self._search.minima(self._states))
             yield from self._from_below()
             yield from self._truncations(self._problem.plain_balanced)
+            self._budget.charge(_LADDER * self._states)
+            yield from self._distinct(self._search.minima(self._states))
         yield from self._fewer_unstable()
 
     def _truncations(self, balanced: Balanced) -> Iterator[Parameters]:
@@ -132,7 +133,7 @@ class Starts:
     def _fewer_unstable(self) -> Iterator[Parameters]:
         """The best stable fit, with none of the unstable poles."""
         if self._unstable.order:
-            best = self._optima.rough(self._order).sections if self._order else None
+            best = self._search.first_minima(self._order)[0].sections if self._order else None
             yield from self._at(best, 0 * self._unstable.D, None)
 
     def _distinct(self, minima: list[Minimum]) -> Iterator[Parameters]:
@@ -146,7 +147,7 @@ class Starts:
         """The best fits of the next lower orders, with idle states added."""
         for below in (self._states - 1, self._states - 2):
             if below >= max(1, self._problem.least_states(self._spec.keeps_dc_gain)):
-                best = self._search.minima(below)[0]
+                best = self._search.first_minima(below)[0]
                 sections = self._search.padded(best.sections, self._states)
                 yield from self._at(sections, best.parameters.D, self._unstable)
 
@@ -168,7 +169,7 @@ class Starts:
     def _weaker(self) -> Iterator[Parameters]:
         """The H2 optimum with less and less gain, which in the end keeps a stable plant stable."""
         if self._states >= 0 and not self._spec.keeps_dc_gain:
-            sections = self._optima.rough(self._states).sections if self._states else None
+            sections = self._search.first_minima(self._states)[0].sections if self._states else None
             D = self._problem.kept.D / self._frame.unit * self._spec.free_feedthrough
             for gain in _GAINS:
                 weaker = sections and replace(sections, C=gain * sections.C)

@@ -12,9 +12,9 @@ import numpy as np
 from .._problem.problem import Problem
 from .._support.base import SMALL_STATES
 
-_MOST_STEPS, _FEWEST_STEPS = 400, 40
-_OPERATIONS = 2e10  # of all steps together, which leaves a large problem fewer of them
-_OVERDRAFT = 2.5  # descents that are under way may go on until so many budgets are spent
+_MOST_STEPS, _FEWEST_STEPS = 170, 40
+_OPERATIONS = 1e10  # of all steps together, which leaves a large problem fewer of them
+_OVERDRAFT = 2.0  # descents that are under way may go on until so many budgets are spent
 
 
 class Stop(Enum):
@@ -43,7 +43,7 @@ class Effort(NamedTuple):
 
 @dataclass
 class Budget:
-    """How many steps a search may take. A verdict on the loops counts as one."""
+    """How many steps a search may take. Other work counts as a share of a step."""
 
     steps: float
     effort: Effort

@@ -19,11 +19,13 @@ _MET = 3e-3  # on nodes that miss the peaks, a bound that is exceeded by less co
 _SEARCH = {2: (1e-2, 50), np.inf: (4e-3, 50)}
 _POLISH = {2: (1e-3, 20), np.inf: (2e-4, 60)}
 _POLISH_ROUNDS = 4
-_FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 6.0, 200.0
-_HEADWAY, _CLOSE = 0.8, 0.03  # a heavier weight is the last if it leaves this share of the excess
-_SAME = 5e-3  # results whose logarithms are this close have met
-_AGREEING, _FINALISTS = 3, 3
-_SHARE_WHEN_MET = 0.2  # of the budget, once there is a result within some bounds
+_FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
+_HEADWAY, _CLOSE = 0.7, 0.03  # a heavier weight is the last if it leaves this share of the excess
+_SAME = 1e-2  # results whose logarithms are this close have met
+_FINALISTS = 3
+_BEHIND = 0.25  # a merit this far above the lowest, for each unit of weight, is given up
+# How many starts must agree, and the share of the budget: without bounds, within them, or not.
+_PATIENCE = {None: (3, 1.5), True: (2, 0.25), False: (4, 1.0)}
 
 
 class Result(NamedTuple):
@@ -32,6 +34,7 @@ class Result(NamedTuple):
     point: Point
     weights: Array
     history: list[float]
+    pressures: Array
     damping: float = FIRST_DAMPING
 
     @property
@@ -47,8 +50,10 @@ class Result(NamedTuple):
         self, weights: Array, tol: float, steps: int, rival: float = np.inf
     ) -> tuple[Result, bool]:
         """Return the end of a further descent, and whether its own nodes bear it out."""
-        run = descend(self.point, weights, tol, steps, max(self.damping, 1e-3), rival)
-        return Result(run.end, weights, self.history + run.history, run.damping), run.settled
+        run = descend(self.point, weights, tol, steps, min(max(self.damping, 1e-3), 1.0), rival)
+        return Result(
+            run.end, weights, self.history + run.history, run.pressures, run.damping
+        ), run.settled
 
 
 def minimise(
@@ -72,49 +77,47 @@ def minimise(
 
 
 def _reason_to_stop(best: Result, ends: list[Rank], enough: float, budget: Budget) -> Stop | None:
-    (missed, cost), bounded = best.rank, len(best.weights) > 0
+    missed, cost = best.rank
+    agreeing, share = _PATIENCE[not missed if len(best.weights) else None]
     if not missed and np.exp(cost) <= enough:
         return Stop.NEGLIGIBLE
-    if not missed and sum(end <= (0, cost + _SAME) for end in ends) >= _AGREEING:
+    if sum(end <= (missed, cost + _SAME) for end in ends) >= agreeing:
         return Stop.AGREED
-    share = _SHARE_WHEN_MET if bounded and not missed else 1
     return Stop.BUDGET if budget.share_spent > share else None
 
 
 def _tightened(start: Point, others: list[Result]) -> Iterator[Result]:
     """Descend with the later bounds as mere costs, then weigh the first missed bound more and more.
 
-    Yield the start and the end of each descent. Give up on meeting one of the `others`, or once
-    the merit shows that the best of them cannot be beaten.
+    Yield the start and the end of each descent. Give up on meeting one of the `others`, on falling
+    behind them, or when a heavier weight makes no headway.
     """
     weights = np.where(np.arange(len(start.levels) - 1), 1.0, _FIRST_WEIGHT)
     rival = others[0].rank.cost if others and not others[0].rank.missed else np.inf
-    yield (last := Result(start, weights, []))
+    yield (last := Result(start, weights, [], weights))
     while True:
-        before, (last, _) = last, last.descended(weights, *_SEARCH[start.anchor.spec.p], rival)
+        known = np.array([merit(other.point, weights) for other in others])
+        hopeless = min(rival, known.min(initial=np.inf) + _BEHIND * weights.max(initial=1))
+        before, (last, _) = last, last.descended(weights, *_SEARCH[start.anchor.spec.p], hopeless)
         yield last
-        if not last.rank.missed or merit(last.point, weights) > rival or _repeats(last, others):
+        own = merit(last.point, weights)
+        if not last.rank.missed or own > hopeless or np.any(abs(known - own) < _SAME):
             return
-        k = len(weights) - int(last.rank.missed)
+        k = _first_missed(last)
         excess, earlier = last.point.levels[1 + k], before.point.levels[1 + k]
-        stuck = weights[k] > max(before.weights[k], _HEAVIER) and excess > max(
-            _HEADWAY * earlier, _CLOSE
-        )
-        if stuck or weights[k] >= _HEAVIEST:
+        pressed = weights[k] > max(before.weights[k], _HEAVIER)
+        if weights[k] >= _HEAVIEST or pressed and excess > max(_HEADWAY * earlier, _CLOSE):
             return
-        weights = weights.copy()
-        weights[k] *= _HEAVIER
-        weights[:k] = np.maximum(weights[:k], 2 * weights[k])
+        weights = _with_weight(weights, k, _HEAVIER * weights[k])
 
 
-def _repeats(result: Result, others: list[Result]) -> bool:
-    """Return whether another descent under the same weights ended at the same merit."""
-    own = merit(result.point, result.weights)
-    return any(
-        np.array_equal(other.weights, result.weights)
-        and abs(merit(other.point, other.weights) - own) < 2 * _SAME
-        for other in others
-    )
+def _first_missed(result: Result) -> int:
+    return len(result.weights) - int(result.rank.missed)
+
+
+def _with_weight(weights: Array, k: int, weight: float) -> Array:
+    """Return the weights with this one for bound k, and heavier ones for the bounds before it."""
+    return np.concatenate([np.maximum(weights[:k], 2 * weight), [weight], weights[k + 1 :]])
 
 
 def _best_polished(results: list[Result]) -> Result | None:
@@ -133,13 +136,15 @@ def _polished(result: Result) -> Iterator[Result]:
     """Descend on nodes that lie on the peaks, until the true figures are those on the nodes."""
     yield result
     spec, budget, missed = result.point.anchor.spec, result.point.anchor.budget, result.rank.missed
-    held = np.arange(len(result.weights)) < max(1, len(result.weights) - missed)
-    weights = np.where(held, _HEAVIER * result.weights, 1.0)
+    held = np.arange(len(result.weights)) < max(1, _first_missed(result))
+    weights = np.where(held, np.maximum(3 * result.pressures, _FIRST_WEIGHT), 1.0)
     tol, steps = _POLISH[spec.p]
     if sharp := Point.at(spec, result.point.parameters, budget, sharp=True):
         result = result._replace(point=sharp)
         for _ in range(_POLISH_ROUNDS):
             result, settled = result.descended(weights, budget.effort.tol or tol, steps)
             yield result
-            if settled and spec.rank(result.candidate).missed <= missed:
+            if spec.rank(result.candidate).missed > missed:
+                weights = np.where(held, _HEAVIER * weights, 1.0)
+            elif settled:
                 return

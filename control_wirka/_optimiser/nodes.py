@@ -18,7 +18,9 @@ from .parametrisation import Parameters
 
 _AROUND = np.array([-2, -1, 0, 1, 2]) / 3  # further nodes at a peak, in steps of those beside it
 _BEYOND = 30.0  # how far past the outer nodes two more stand for zero and infinite frequency
-_APART = 1e-11  # the least relative distance between nodes that are not data
+_PLACES = np.arange(4) / 4
+_OTHERS = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
+_APART = 1e-10  # the least relative distance between nodes that are not data
 
 
 Winding = Callable[[Array], Array]  # a return difference at the nodes, from a model's change there
@@ -71,30 +73,22 @@ class Nodes:
         return self.loop.reference_at(self.values)
 
     @cached_property
-    def beside(self) -> Array:
-        """Each node between its neighbours, as (node, 3). At an end it stands in for one."""
-        return np.clip(np.arange(len(self.s))[:, None] + (-1, 0, 1), 0, len(self.s) - 1)
+    def interpolation(self) -> tuple[Array, Array]:
+        """The four nodes around each node's interval, and their shares in a cubic through them.
 
-    def vertex_shares(self, nodes: Array, values: Array) -> Array:
-        """Return the share of three values around each node in the top of their parabola.
-
-        At an end, and on data, the top is the node itself.
+        They are (node, 4), and (node, place, 4) for a few places from that node towards the next.
+        Data are noisy, and have only the nodes themselves.
         """
-        shares, (a, b) = np.zeros(values.shape), self._gaps[:, nodes]
-        rise, fall = (values[:, 1] - values[:, 0]) / a, (values[:, 1] - values[:, 2]) / b
-        inner = (values[:, 1] > values[:, 0]) & (nodes < len(self.s) - 1) & self._smooth
-        t = inner * (rise * b - fall * a) / (2 * (rise + fall) + ~inner) / (a + b)
-        shares[:, 0], shares[:, 2] = t * (t * (a + b) - b) / a, t * (t * (a + b) + a) / b
-        shares[:, 1] = 1 - shares[:, 0] - shares[:, 2]
-        return shares
-
-    @cached_property
-    def _gaps(self) -> Array:
-        """The logarithmic distance of each node from the one below and the one above."""
-        gaps = np.ones((2, len(self.s)))
-        if self._smooth:
-            gaps[0, 1:] = gaps[1, :-1] = np.log(self.s.imag[1:] / self.s.imag[:-1])
-        return gaps
+        omega, count = self.s.imag, len(self.s)
+        if not self._smooth or count < 4:
+            return np.arange(count)[:, None], np.ones((count, 1, 1))
+        around = np.clip(np.arange(count) - 1, 0, count - 4)[:, None] + np.arange(4)
+        x = np.log(omega[around] / omega[:, None])
+        widths = np.append(np.log(omega[1:] / omega[:-1]), 0)
+        widths[[0, -2]] = 0  # the outer nodes are too far off
+        others = x[:, _OTHERS]
+        distances = (widths[:, None] * _PLACES)[:, :, None, None] - others[:, None]
+        return around, (distances / (x[:, :, None] - others)[:, None]).prod(axis=3)
 
 
 class Trial:

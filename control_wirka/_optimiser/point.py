@@ -14,6 +14,7 @@ from .specification import Specification
 from .terms import Reader, Term
 
 _INSIDE = 2e-4  # a descent aims this far within a bound, so that the true figure meets it
+_VERDICT, _NEW_NODES = 0.25, 0.5  # their work, in steps
 _DRIFT = 0.6  # radians between neighbouring nodes; beyond it they no longer resolve the poles
 
 
@@ -81,9 +82,10 @@ class Point:
         """Return the point on nodes of its own, or None if the specification does not admit it."""
         try:
             candidate = spec.candidate(parameters)
-            budget.charge()
+            budget.charge(_VERDICT)
             if not spec.admits(candidate):
                 return None
+            budget.charge(_NEW_NODES)
             anchor = Anchor(spec, parameters, candidate, budget, sharp)
             point = cls(anchor, parameters)
         except np.linalg.LinAlgError:

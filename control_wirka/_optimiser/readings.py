@@ -18,7 +18,8 @@ from .jacobian import Jacobian
 from .nodes import Trial
 
 _TINY = float(np.finfo(float).tiny)
-_HIGHEST_LIFT = 0.1  # of a top above the highest of its nodes
+_FAINT = 1e-30  # a gain this far below the peak stands for all lower ones
+_FLANKS = np.array([-3, -1, 0, 1, 3])  # places around a top that enter a step with it
 _MOST_TOPS, _MOST_OTHERS = 40, 60  # nodes that stand for the peaks of one term in a step
 _LEAST_GAP = 0.02  # singular values that are closer than this, relatively, count as this far apart
 _STRIDE = 3  # of the nodes, for the metric of a peak
@@ -80,7 +81,7 @@ class Energy:
 class Peaks:
     """The largest gain of some responses, each with a `floor` added and over its reference.
 
-    Where the responses are smooth, a parabola through three nodes finds each top between them.
+    The squared gains are interpolated at a few places between the nodes, which finds their tops.
     """
 
     def __init__(
@@ -92,53 +93,65 @@ class Peaks:
     ) -> None:
         self._trial, self._responses = trial, responses
         self._gains = [response.gains() + max(floor, _TINY) for response in responses]
-        self._logs = np.log(
-            np.concatenate([a / b for a, b in zip(self._gains, references)]) + _TINY
-        )
-        self._highest = self._logs.max()
-        places, shares = self._tops(self._highest - _HIGHEST_LIFT)
-        self.level = float(
-            (self._logs.take(places) * shares).sum(axis=1).max(initial=self._highest)
-        )
+        ratios = np.concatenate([a / b for a, b in zip(self._gains, references)])
+        self._unit, (around, shares) = max(ratios.max(), _TINY), trial.nodes.interpolation
+        self._squares = np.maximum(ratios / self._unit, _FAINT) ** 2  # (curve, node)
+        self._between = shares @ self._squares.T[around]  # (node, place, curve)
+        self.level = float(np.log(self._unit * self._between.max() ** 0.5))
 
-    def _tops(self, above: float) -> tuple[Array, Array]:
-        """Return three places in `_logs` around each high local maximum, and their shares in it."""
-        logs, nodes = self._logs, self._trial.nodes
-        tops = logs > above
-        tops[:, 1:] &= logs[:, 1:] > logs[:, :-1]
-        tops[:, :-1] &= logs[:, :-1] >= logs[:, 1:]
-        places = tops.ravel().nonzero()[0]
-        if len(places) > _MOST_TOPS:
-            places = places[np.argsort(-logs.take(places))[:_MOST_TOPS]]
-        node = places % logs.shape[1]
-        places = (places - node)[:, None] + nodes.beside[node]
-        return places, nodes.vertex_shares(node, logs.take(places))
+    def _places(self, above: float) -> tuple[Array, Array]:
+        """Return the curves and places of the high maxima, of their flanks, and of a few others."""
+        squares = self._between.reshape(-1, len(self._squares)).T
+        count, stride = squares.shape[1], self._between.shape[1]
+        high = squares > np.exp(2 * (min(above, self.level) - np.log(self._unit) - 1e-9))
+        tops = high.copy()
+        tops[:, 1:] &= squares[:, 1:] > squares[:, :-1]
+        tops[:, :-1] &= squares[:, :-1] >= squares[:, 1:]
+        curve, place = tops.nonzero()
+        highest = np.argsort(-squares[curve, place])[:_MOST_TOPS]
+        flanks = (
+            np.clip(place[highest, None] + _FLANKS, 0, count - 1) + count * curve[highest, None]
+        )
+        curve, node = high[:, ::stride].nonzero()
+        others = (count * curve + stride * node)[:: len(node) // _MOST_OTHERS + 1]
+        curve, place = np.divmod(np.union1d(flanks, others), count)
+        usable = squares[curve, place] > _FAINT
+        return curve[usable], place[usable]
 
     def rows(self, above: float) -> Rows:
-        """Return the tops above a level, the nodes beside them, and some other nodes above it."""
-        above = min(above, self._highest - _HIGHEST_LIFT)
-        (tops, shares), others = self._tops(above), (self._logs > above).ravel().nonzero()[0]
-        picks = np.union1d(tops, others[:: len(others) // _MOST_OTHERS + 1])
-        mixture, places = np.eye(len(picks)), picks.searchsorted(tops)
-        for side in (0, 2, 1):
-            mixture[places[:, 1], places[:, side]] = shares[:, side]
+        """Return a row for the gain at each of those places, from the gains at the nodes around."""
+        (curves, places), (around, shares) = self._places(above), self._trial.nodes.interpolation
+        interval, place = np.divmod(places, shares.shape[1])
+        stencils = around[interval] + len(around) * curves[:, None]
+        parts = shares[interval, place] * self._squares.take(stencils)
+        picks = np.unique(stencils[parts != 0])
+        mixture = np.zeros((len(parts), len(picks) + 1))
+        columns = np.where(parts != 0, picks.searchsorted(stencils), len(picks))
+        mixture[np.arange(len(parts))[:, None], columns] = parts / parts.sum(axis=1, keepdims=True)
+        nearest = mixture.argmax(axis=1)
 
-        (curve, node), first, found = np.divmod(picks, self._logs.shape[1]), 0, []
+        (curve, node), first, found = np.divmod(picks, len(around)), 0, []
         for response, gains in zip(self._responses, self._gains):
             own = slice(*curve.searchsorted([first, first + len(gains)]))
             if len(k := curve[own] - first):
                 n = node[own]
                 found.append((own, _Gains(self._trial, n, *response.pick(k, n), gains[k, n])))
             first += len(gains)
-        return Rows(
-            lambda reading: mixture @ reading._logs.take(picks),
-            mixture @ np.concatenate([each.gradients for _, each in found]),
-            lambda multipliers: sum(each.curvature(multipliers[own]) for own, each in found),
-        )
+
+        def values(reading: Peaks) -> Array:
+            squares = np.maximum(reading._between[interval, place, curves], _FAINT)
+            return np.log(reading._unit * np.sqrt(squares))
+
+        def curvature(multipliers: Array) -> Any:
+            at_nodes = np.bincount(nearest, multipliers, len(picks))
+            return sum(each.curvature(at_nodes[own]) for own, each in found)
+
+        gradients = np.concatenate([each.gradients for _, each in found])
+        return Rows(values, mixture[:, :-1] @ gradients, curvature)
 
     def metric(self) -> Any:
         """Return the mean square of a step's change to the responses, over their peak²."""
-        nodes = np.arange(0, self._logs.shape[1], _STRIDE)
+        nodes = np.arange(0, self._squares.shape[1], _STRIDE)
         return sum(
             self._trial.jacobian(L[..., nodes] / gains.max(), R[..., nodes], nodes).gram()
             for (_, L, R), gains in zip(self._responses, self._gains)

@@ -13,8 +13,8 @@ from .specification import Specification
 from .sqp import descend
 from .terms import LoopDistance
 
-_FADES = np.array([0.25, 0.5, 0.7, 0.85, 0.95])  # what is tried, in turn, as the aid's next share
-_ROUNDS, _STEPS, _TOL = 12, 5, 1e-2
+_FADES = np.array([0.3, 0.6, 0.8, 0.92])  # what is tried, in turn, as the aid's next share
+_ROUNDS, _STEPS, _TOL = 8, 5, 1e-2
 
 
 def regained(spec: Specification, start: Parameters, budget: Budget) -> Point | None:
@@ -30,14 +30,16 @@ def regained(spec: Specification, start: Parameters, budget: Budget) -> Point | 
     lacking = problem.stable + -start.stable_part()
     distances = tuple(LoopDistance(k) for k in range(len(problem.loops)))
     closest = replace(spec, objective=distances, p=2, bounds=())
+    first = 0
     for _ in range(_ROUNDS):
-        for faded in share * _FADES:
-            aid = replace(lacking, C=faded * lacking.C, D=faded * lacking.D)
+        for k in range(first, len(_FADES)):
+            aid = replace(lacking, C=share * _FADES[k] * lacking.C, D=share * _FADES[k] * lacking.D)
             if aided := Point.at(replace(closest, aid=aid), start, budget):
                 break
         else:
             return None
-        share, run = faded, descend(aided, np.zeros(0), _TOL, _STEPS)
+        share, first = share * _FADES[k], max(0, k - 1)
+        run = descend(aided, np.zeros(0), _TOL, _STEPS)
         if not run.history:
             return None
         if point := Point.at(spec, start := run.end.parameters, budget):

@@ -56,15 +56,24 @@ class Minimum:
 
 
 class Search:
-    """The best sections found for each order, with no pole beyond `fastest`."""
+    """The best sections found for each order, with no pole beyond `fastest`.
+
+    A descent ends at a relative error that is `negligible`.
+    """
 
     def __init__(
-        self, problem: Problem, frame: Frame, fastest: float, tick: Callable[[str], None]
+        self,
+        problem: Problem,
+        frame: Frame,
+        fastest: float,
+        tick: Callable[[str], None],
+        negligible: float = 0.0,
     ) -> None:
         # Until glibc has seen a large block freed, it returns each step's arrays to the system.
         np.empty(2**20)
         self.problem, self.frame, self._fastest, self._tick = problem, frame, fastest, tick
         self.squares = LeastSquares(problem.measure, frame)
+        self._negligible = (negligible * self.squares.norm) ** 2
         self._growth = Growth(self.squares.base, problem.stable)
         poles = np.concatenate([problem.stable.poles, problem.left.poles, problem.right.poles])
         poles = np.append(problem.time.to_s(poles), -slowest_motion(problem.stable))
@@ -119,7 +128,7 @@ class Search:
         """Descend from truncation, and from the two truncations below with a pole added."""
         if order not in self._first:
             found = [self._truncation(order)]
-            for states in (1, 2)[:order]:
+            for states in (1, 2)[: order * (found[0].cost > self._negligible)]:
                 lower = self._truncation(order - states).sections if order > states else None
                 found += map(self.minimise, self.grown(lower, states))
             self._first[order] = sorted(found, key=lambda minimum: minimum.cost)
@@ -179,7 +188,7 @@ class Search:
         if not order:
             return fixed.select(np.zeros(0, int))
         given = Sections.from_modes(fixed, self.pole_range)
-        sections = self.minima(order)[0].sections
+        sections = self._truncation(order).sections
         for _ in range(2):
             nodes = self.squares.nodes(sections).without(given)
             sections = descend(
@@ -199,6 +208,8 @@ class Search:
         fit, leap = Projection(self.frame, nodes(sections), sections), False
         history, least = [fit.cost], tol * self.squares.norm
         while True:
+            if fit.cost < self._negligible:
+                return Minimum(fit.parameters, history, False, True, False)
             descent = descend(
                 fit, tol, min(_ROUND, steps + 1 - len(history)), leap=leap, rival=rival
             )

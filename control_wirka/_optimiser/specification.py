@@ -78,6 +78,8 @@ class Specification:
         Whether poles beyond the boundary may move or go. Those on it always stay.
     aid
         A fixed model that is added to every candidate, while a lost loop is regained.
+    negligible
+        A relative error below which the search may end.
     concession
         What it gives up of the user's specification, in words.
     """
@@ -91,6 +93,7 @@ class Specification:
     max_pole: float = np.inf
     moves_unstable: bool = False
     aid: Dense | None = None
+    negligible: float = 0.0
     concession: str = ""
 
     @property

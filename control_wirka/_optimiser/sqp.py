@@ -15,9 +15,12 @@ from .._support.base import Array
 from .point import Point
 from .subproblem import Step, Subproblem
 
-FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-10, 1e5
+FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-10
+# The most by which an excess is asked to fall, in each of the attempts at one step.
+_FALLS = np.array([2, 1, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001])
 _POOR, _FAIR, _GOOD = 0.25, 0.4, 0.6  # shares of the predicted gain
 _LESS, _MORE, _AFTER_FAILURE = 0.3, 2.0, 5.0  # changes of the damping
+_BITE = 0.03  # of the damping whose cost equals a failed step's predicted gain
 _PACE, _HOPE = 4, 4.0  # what is left to gain is taken as this many times the gain of the last steps
 
 
@@ -27,6 +30,7 @@ class Descent(NamedTuple):
     end: Point
     history: list[float]
     damping: float
+    pressures: Array  # the bounds' multipliers in the last step
     settled: bool  # whether the end's own nodes bear out its merit
 
 
@@ -42,32 +46,38 @@ def descend(
     damping: float = FIRST_DAMPING,
     rival: float = np.inf,
 ) -> Descent:
-    """Lower the merit until a few steps gain less than `tol`, or cannot reach a `rival`'s."""
+    """Lower the merit until a few steps gain less than `tol`, or cannot reach a `rival`'s.
+
+    The tolerance grows with the penalty: a heavy weight does not make small gains matter.
+    """
     point, verified, budget = start, start, start.anchor.budget
     merits, curvature = [merit(start, weights)], None
     history: list[float] = []
+    least, pressures = tol, weights
     while len(history) < steps and not budget.is_overdrawn:
         subproblem = Subproblem(point, weights, curvature)
-        trial, damping = _step(subproblem, weights, damping, tol)
+        least = tol * (1 + weights @ np.clip(point.levels[1:], 0, 1))
+        trial, damping = _step(subproblem, weights, damping, least)
         if trial is None or not budget.allows_step(len(history)):
             break
         regrouped = trial.is_anchored  # then the coefficients may be others
         point, curvature = trial, None if regrouped else subproblem.curvature()
+        pressures = subproblem.pressures()
         verified = point if point.is_anchored else verified
         merits.append(merit(point, weights))
         history.append(float(np.exp(point.levels[0])))
         gain = merits[-1 - _PACE] - merits[-1] if len(history) >= _PACE else np.inf
-        if gain < tol or merits[-1] - _HOPE * gain > rival:
+        if gain < least or merits[-1] - _HOPE * gain > rival:
             break
     end = point.anchored() or verified
-    return Descent(end, history, damping, merit(end, weights) < merits[-1] + 3 * tol)
+    return Descent(end, history, damping, pressures, merit(end, weights) < merits[-1] + 3 * least)
 
 
 def _step(
     subproblem: Subproblem, weights: Array, damping: float, tol: float
 ) -> tuple[Point | None, float]:
     """Raise the damping until a step lowers the merit. Return its point, and the next damping."""
-    before = merit(subproblem.point, weights)
+    before, biting = merit(subproblem.point, weights), 0.0
 
     def gain(trial: Point | None) -> float:
         return before - merit(trial, weights) if trial else -np.inf
@@ -76,12 +86,13 @@ def _step(
         parameters = subproblem.point.parameters.moved(step.change).at_dc_gain(subproblem.reach)
         return subproblem.point.moved(parameters) if parameters else None
 
-    while damping < _MOST_DAMPING:
+    for most_fall in _FALLS:
         with contextlib.suppress(np.linalg.LinAlgError):
-            step = subproblem.solve(damping)
+            step = subproblem.solve(damping, most_fall)
             if (predicted := step.predicted) * max(1, damping / FIRST_DAMPING) < tol / 10:
                 break
             trial = tried(step)
+            biting = predicted / (step.x @ step.x) * _BITE
             if trial and gain(trial) < _FAIR * predicted:
                 trial = max(trial, tried(subproblem.corrected(step, trial)), key=gain)
             if trial and gain(trial) > 0 and trial.has_drifted:
@@ -89,5 +100,5 @@ def _step(
             if (share := gain(trial) / predicted) > 0:
                 factor = _LESS if share > _GOOD else _MORE if share < _POOR else 1
                 return trial, max(_LEAST_DAMPING, damping * factor)
-        damping *= _AFTER_FAILURE
+        damping = max(_AFTER_FAILURE * damping, biting)
     return None, min(damping, FIRST_DAMPING)

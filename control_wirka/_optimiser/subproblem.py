@@ -15,6 +15,7 @@ from .readings import Energy
 _NEAR = 0.5  # functions this far below their figure's level enter the subproblem
 _SOFTNESS = 1e-2  # the curvature of the penalty, which makes the subproblem strictly convex
 _MOVEMENT = 3.0  # the damping of a change to a peak's response, beside that of the coefficients
+_SMOOTH_STEP = 0.4  # the work of a step with no peak to follow
 _RIDGE = 1e-13
 
 
@@ -33,7 +34,7 @@ class Subproblem:
 
     def __init__(self, point: Point, weights: Array, curvature: Array | None) -> None:
         self.point, self._weights, parameters = point, np.append(1, weights), point.parameters
-        point.anchor.budget.charge()
+        point.anchor.budget.charge(1 if len(weights) or point.anchor.spec.p != 2 else _SMOOTH_STEP)
         tops = np.maximum(point.levels, [-np.inf] + [0] * len(weights))
         self._rows = {
             (k, place): reading.rows(above)
@@ -44,7 +45,7 @@ class Subproblem:
         sizes = [len(rows.gradients) for rows in self._rows.values()]
         self._figure = np.repeat([k for k, _ in self._rows], sizes)
         self._edges, self._tops = np.cumsum([0, *sizes]), (point.offsets + tops)[self._figure]
-        self._least_rises = np.append(-np.inf, -tops[1:])
+        self._excess = tops[1:]
         gradients = np.concatenate([rows.gradients for rows in self._rows.values()])
 
         objective = max(point.figures[0], key=lambda reading: reading.level)
@@ -69,8 +70,15 @@ class Subproblem:
                 total += rows.curvature(own)
         return total
 
-    def solve(self, damping: float) -> Step:
-        """Return the step that minimises the damped model of the merit."""
+    def pressures(self) -> Array:
+        """Return each bound's multiplier in the last solution: the least weight that holds it."""
+        assert self._multipliers is not None
+        own = self._multipliers[: len(self._figure)]
+        return np.bincount(self._figure, own, len(self._weights))[1:]
+
+    def solve(self, damping: float, most_fall: float) -> Step:
+        """Return the step that minimises the damped model, where no excess may fall by more."""
+        self._least_rises = -np.append(np.inf, np.minimum(self._excess, most_fall))
         if self._multipliers is None:
             self._factor(damping)._solved(self._values, self._gradients)
             self._hessian = self._base + self.basis.T @ self.curvature() @ self.basis
