@@ -34,7 +34,8 @@ def check_loop(
     ----------
     plant : system, FrequencyResponseData, or a list of them
     reduced : system, scalar or matrix
-        The controller to judge.
+        The controller to judge. A discrete one drives a continuous model of the plant through a
+        zero-order hold, and `controller` may then be the continuous design.
     controller : system, optional
         The full controller, which must stabilise the plant. It adds the figures that compare.
         A measured plant needs it.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._convert import System, _labels, as_dense, time_of
+from .._convert import System, as_dense, labels_of, time_of
 from .._export.choice import FORMS, LARGE_ERROR, Choice, choose
 from .._export.realisation import Realisation, Signals
 from .._loops.loop import Channel
@@ -45,6 +45,7 @@ def realise(
         both, and takes the accurate one, or the cheaper of equals.
     plant : system, FrequencyResponseData, or a list of them, optional
         A plant that K stabilises. The error is then that of the loop, which is checked again.
+        A continuous model is driven through a zero-order hold.
     sign, delay
         As in `wreduce`.
 
@@ -63,7 +64,7 @@ def realise(
     --------
     >>> import control_wirka as cw
     >>> P, K = cw.examples.four_disk()
-    >>> code = cw.realise(K.sample(0.01, "bilinear"), plant=P.sample(0.01))
+    >>> code = cw.realise(K.sample(0.01, "bilinear"), plant=P)
     >>> code.form, code.error < 1e-5, code.loop.stable
     ('delta', True, True)
     >>> header = code.to_c("disks")
@@ -74,14 +75,16 @@ def realise(
     if plant is not None:
         fulls = loops_with(weighting, design, {})[1]
     with blas_threads(model.order):
-        choice = choose(model, dtype, form, [Channel(full, "SP") for full in fulls if full])
+        choice = choose(
+            model, dtype, form, [Channel(full.at_instants, "SP") for full in fulls if full]
+        )
     loop = None
     if plant is not None:
         rounded = choice.form.model.to_ss(model.time.dt)
         checks = check_loop(plant, rounded, design, sign=sign, delay=delay)
         loop = max(checks, key=lambda check: check._severity) if weighting.is_family else checks
     _warn_of_losses(choice, loop, form)
-    labels, (p, m) = _labels(K, None), model.shape
+    labels, (p, m) = labels_of(K, None), model.shape
     inputs = labels.get("inputs", [f"u[{k}]" for k in range(m)])
     outputs = labels.get("outputs", [f"y[{k}]" for k in range(p)])
     signals = Signals(getattr(K, "name", "K"), inputs, outputs, None if loop is None else int(sign))

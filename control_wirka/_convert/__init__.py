@@ -98,20 +98,25 @@ def _from_transfer_function(sys: ct.TransferFunction, name: str, time: Time) -> 
     return realise(num, den, time)
 
 
-def state_space(model: Dense, like: System, name: str | None = None) -> ct.StateSpace:
-    """A well-scaled StateSpace, with the time base and signal labels of `like`."""
+def state_space(
+    model: Dense, like: System, name: str | None = None, period: float | None = None
+) -> ct.StateSpace:
+    """Return a well-scaled StateSpace with the labels of `like`, and its dt or this period."""
     scaled = Dense(*equilibrate(model.A, model.B, model.C), model.D, model.time)
-    return scaled.to_ss(like.dt, **_labels(like, name))
+    return scaled.to_ss(period or like.dt, **labels_of(like, name))
 
 
-def same_kind(model: Dense, like: System, name: str | None = None) -> Any:
+def same_kind(
+    model: Dense, like: System, name: str | None = None, period: float | None = None
+) -> Any:
     """A TransferFunction if `like` is one, else a StateSpace."""
     if isinstance(like, ct.TransferFunction):
-        return ct.tf(*fractions(model), like.dt, **_labels(like, name))
-    return state_space(model, like, name)
+        return ct.tf(*fractions(model), period or like.dt, **labels_of(like, name))
+    return state_space(model, like, name, period)
 
 
-def _labels(like: System, name: str | None) -> dict[str, Any]:
+def labels_of(like: System, name: str | None) -> dict[str, Any]:
+    """Return the keywords that give a new system this name and the signal labels of `like`."""
     if isinstance(like, SparseSystem):
         return {"name": name}
     return {

@@ -14,6 +14,7 @@ from .delayed import delay_response
 from .loop import Loop
 from .measured import FOLLOWED_LAG, MeasuredPlant
 from .responses import PEAKS, Closed
+from .sampled import SampledLoop
 
 _JUMP = 1.0  # radians between neighbouring samples; noise of a few per cent stays well below
 _BOW = 3.0  # how much further than a parabola the plant may stray from a straight line
@@ -38,9 +39,18 @@ def measured_doubts(loop: Loop, p: float) -> list[str]:
     """Say why the verdict or the figures of a loop with a measured plant cannot be trusted."""
     if not isinstance(loop.plant, MeasuredPlant):
         return []
+    if isinstance(loop, SampledLoop):
+        return _sampled_doubts(loop, loop.plant, p)
     coverage = Coverage(loop, loop.plant, p)
     found = [coverage.against_the_full_loop(), coverage.missing_frequencies()]
     return [why for why in found if why]
+
+
+def _sampled_doubts(loop: SampledLoop, held: MeasuredPlant, p: float) -> list[str]:
+    """Return the doubts about the design's loop, or else those about the discrete loop alone."""
+    plant = MeasuredPlant(held.data, held.delays, loop.controller)
+    discrete = Coverage(Loop(plant, loop.controller), plant, p)
+    return measured_doubts(loop.reference, p) or [*filter(None, [discrete.missing_frequencies()])]
 
 
 class Coverage:

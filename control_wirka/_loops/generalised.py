@@ -25,35 +25,35 @@ class Generalised:
     def __init__(self, given: Dense | Continuation, centre: Dense, delays: Array) -> None:
         self.given, self.delays, self.time = given, delays, centre.time
         (p, m), (outputs, inputs) = centre.shape, given.D.shape
-        self._z, self._y = slice(outputs - m), slice(outputs - m, None)
-        self._w, self._u = slice(inputs - p), slice(inputs - p, None)
+        self.z, self.y = slice(outputs - m), slice(outputs - m, None)
+        self.w, self.u = slice(inputs - p), slice(inputs - p, None)
         self.blocks: Dense | Continuation = given
-        self._centre = Dense.gain(0 * centre.D, self.time)
+        self.centre = Dense.gain(0 * centre.D, self.time)
         if isinstance(given, Dense):
             into, out_of = (
                 Dense.gain(M, self.time)
-                for M in (np.eye(outputs)[self._y], np.eye(inputs)[:, self._u])
+                for M in (np.eye(outputs)[self.y], np.eye(inputs)[:, self.u])
             )
-            self.blocks, self._centre = feedback(given, out_of @ -centre.decomposed @ into), centre
+            self.blocks, self.centre = feedback(given, out_of @ -centre.decomposed @ into), centre
 
-    def sample(self, points: Array) -> tuple[Array, Array, Array]:
+    def sample(self, points: Array) -> Sequence[Array]:
         """What `response` needs at these points, whatever the controller."""
         delay = delay_response(self.delays, points, self.time)
-        return self.blocks(points), self._centre(points), delay[:, None]
+        return self.blocks(points), self.centre(points), delay[:, None]
 
     def response(self, sampled: Sequence[Array], K: Array) -> Response:
-        (T, centre, delay), z, y, w, u = sampled, self._z, self._y, self._w, self._u
+        (T, centre, delay), z, y, w, u = sampled, self.z, self.y, self.w, self.u
         closed = Closed(-T[y, u], delay * K - centre)
         L, R = times(T[z, u], closed.Si), times(closed.S, T[y, w])
         return Response(T[z, w] + times(T[z, u], times(closed.K, R)), L * transposed(delay), R)
 
     def at_infinity(self, controller: Dense) -> Response:
         sampled = (
-            M[:, :, None] for M in (self.blocks.D, self._centre.D, np.ones((len(self.delays), 1)))
+            M[:, :, None] for M in (self.blocks.D, self.centre.D, np.ones((len(self.delays), 1)))
         )
         return self.response(list(sampled), controller.D[:, :, None])
 
     def weight(self, on_output: bool) -> Dense:
         """L or R for the controller `centre`, without delays."""
         assert isinstance(self.blocks, Dense)
-        return self.blocks.channels(*((self._z, self._u) if on_output else (self._y, self._w)))
+        return self.blocks.channels(*((self.z, self.u) if on_output else (self.y, self.w)))

@@ -9,12 +9,18 @@ import numpy as np
 from .._support.base import Array
 from .._systems.data import Data
 from .._systems.dense import Dense
+from .._systems.sampling import tustin
+from .._systems.stability import separate
 from .continuation import Continuation
 from .delayed import DelayedPlant
 from .generalised import Generalised
 from .loop import Loop
 from .measured import MeasuredPlant
 from .plant import ModelPlant, Plant
+from .sampled import SampledLoop
+from .sampler import Sampler
+
+_NEAR_NYQUIST = 0.1  # Tustin's rule takes a pole this close to z = -1 too far out
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,11 @@ class GivenPlant:
 
     def loop(self, controller: Dense) -> Loop:
         """The loop with this controller, with which others can then be compared."""
+        if controller.time.discrete and not self.response.time.discrete:
+            # Any continuous controller makes the plants. One like this keeps an lft accurate.
+            calm = separate(controller, lambda poles: abs(poles + 2) < _NEAR_NYQUIST)[1]
+            like = self.loop(tustin(calm, self.response.time))
+            return SampledLoop.of(Sampler(like.plant, like.general, controller.time), controller)
         given, (p, m), general = self.response, controller.shape, None
         outputs, inputs = slice(given.shape[0] - m, None), slice(given.shape[1] - p, None)
         factor = -1 if self.lft else -self.sign

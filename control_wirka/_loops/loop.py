@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from .._analysis.measure import ratio
+from .._analysis.measure import Measure, ratio
 from .._analysis.peaks import Maxima, Peak, maxima
 from .._analysis.quadrature import COARSE, Samples, off_the_boundary
 from .._support.base import Array
@@ -63,6 +63,11 @@ class Loop:
         assert self.full is not None
         return self.full
 
+    @property
+    def at_instants(self) -> Loop:
+        """The loop as its controller sees it. Only a sampled one hides anything from that."""
+        return self
+
     def closed_at(self, values: Sequence[Array], K: Array) -> Closed:
         """Return the loop with the response K, from the values of some of its samples."""
         return Closed(values[0], K)
@@ -84,17 +89,15 @@ class Loop:
     @cached_property
     def closed(self) -> Closed:
         """At the samples."""
-        P, K = self.samples.values
-        return Closed(P, K if self.full is None else self.controller(self.samples.points))
+        values = self.samples.values
+        K = values[-1] if self.full is None else self.controller(self.samples.points)
+        return self.closed_at(values, K)
 
     @cached_property
     def maxima(self) -> Maxima:
         """Of the four responses in PEAKS."""
-
-        def gain(closed: Closed) -> Array:
-            return np.array([gains(getattr(closed, name)) for name in PEAKS])
-
-        return maxima(self.samples, gain(self.closed), lambda points: gain(self.at(points)), _TOL)
+        at_nodes = self.closed.peak_gains()
+        return maxima(self.samples, at_nodes, lambda points: self.at(points).peak_gains(), _TOL)
 
     @cached_property
     def peaks(self) -> dict[str, Peak]:
@@ -120,20 +123,26 @@ class Loop:
         """Samples that also resolve the noise, and the full controller's poles: notches in S P."""
         if self.full is not None:
             return self.full.comparison_samples.refined(self.closure)
-        poles = np.append(
-            without_integrators(self.controller), [-self._noise_corner] * (not self.time.discrete)
-        )
-        return self.samples.refined(off_the_boundary(poles, self.time))
+        return self.samples.refined(off_the_boundary(self.further_poles, self.time))
+
+    @property
+    def further_poles(self) -> Array:
+        """The poles of the controller and of the noise's filter."""
+        noise = [-self._noise_corner] * (not self.time.discrete)
+        return np.append(without_integrators(self.controller), noise)
 
     @cached_property
     def rejection_maxima(self) -> Maxima:
         full, samples = self.full, self.comparison_samples
         assert full is not None
 
-        def loss(points: Array, P: Array, K: Array) -> Array:
+        def loss(points: Array, *values: Array) -> Array:
             before, after = (
-                Closed(P, each).line_lengths() + full.rejection_floor
-                for each in (K, self.controller(points))
+                closed.line_lengths() + full.rejection_floor
+                for closed in (
+                    self.reference_at(values),
+                    self.closed_at(values, self.controller(points)),
+                )
             )
             return (after / before).max(axis=0, keepdims=True)
 
@@ -180,6 +189,15 @@ class Loop:
     @property
     def noise_ratio(self) -> float:
         return ratio(self.noise, self.full_noise)
+
+    @cached_property
+    def distance(self) -> float:
+        """The H2 distance of S P from the full loop's, relative to its strictly proper part."""
+        full = self.reference
+        measure = Measure.unweighted(Channel(full, "SP"), self.time)
+        samples = measure.fine
+        direct = Closed(full.plant.feedthrough(samples.points), full.controller.D[:, :, None])
+        return ratio(measure.h2(Channel(self, "SP")), samples.norm(samples.values[1] - direct.SP))
 
     @cached_property
     def norm_maxima(self) -> Maxima:

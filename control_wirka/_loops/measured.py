@@ -34,14 +34,14 @@ class MeasuredPlant(Plant):
     def __init__(self, data: Data, delays: Array, trusted: Dense) -> None:
         self.response = Continuation(data, floor=_drowned_below(Continuation(data), trusted))
         self.delays, self.trusted = delays, trusted
-        self._data, self.time, self.D = data, data.time, np.zeros(data.shape)
+        self.data, self.time, self.D = data, data.time, np.zeros(data.shape)
 
     def __call__(self, points: Array) -> Array:
         return self.response(points) * delay_response(self.delays, points, self.time)
 
     def negated(self) -> MeasuredPlant:
         """Return the plant as the other sign of feedback sees it."""
-        data = self._data._replace(values=-self._data.values)
+        data = self.data._replace(values=-self.data.values)
         return MeasuredPlant(data, self.delays, self.trusted)
 
     def lag(self, omega: Array) -> Array:
@@ -67,7 +67,15 @@ class MeasuredPlant(Plant):
 
     def encirclements(self, controller: Dense) -> int:
         """Count the loop's unstable poles, less those of the plant."""
-        omega, steps, _ = self._winding(controller)
+        return self._count(self._winding(controller))
+
+    @cached_property
+    def trusted_count(self) -> int:
+        """The encirclements of a stable loop."""
+        return self.encirclements(self.trusted)
+
+    def _count(self, winding: Winding) -> int:
+        omega, steps, _ = winding
         k = np.searchsorted(omega, self.response.floor)
         integrators = -steps[k].real / np.log(omega[k + 1] / omega[k])
         return round(integrators / 2 - steps[k:].imag.sum() / np.pi)

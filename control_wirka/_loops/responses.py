@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.base import Array
-from .._support.stacks import identity, inverse, lengths, singular_values, times
+from .._support.stacks import gains, identity, inverse, lengths, singular_values, times
 
 # The four peaks, and what each stands for.
 PEAKS = {
@@ -100,6 +100,10 @@ class Closed:
             "KS": self.effort(),
             "SP": self.load(),
         }
+
+    def peak_gains(self) -> Array:
+        """Return their largest singular values, as (response, node)."""
+        return np.array([gains(getattr(self, name)) for name in PEAKS])
 
     def effort(self) -> Response:
         """Return K S, from sensor noise to the actuator."""

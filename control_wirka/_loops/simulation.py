@@ -12,9 +12,11 @@ from .._systems.equilibration import equilibrate
 from .delayed import DelayedPlant
 from .loop import Loop
 from .plant import ModelPlant
+from .sampled import SampledLoop
 
 _TICK = 1e-6  # the least step in continuous time, relative to the fastest time constant
 _FIRST_STEPS, _MOST_STEPS = 2**14, 2**22  # of a simulation with dead time
+_MOST_PERIODS = 2**20  # of a sampled loop
 _SETTLED = 2e-3  # what halving the step may change, relative to the response's peak
 _BLOCK, _GROWTH = 128, 1e3  # samples that are taken at once, and what a state may grow by in them
 _ECHOES = 64  # rounds through the dead time after which a jump may still be seen
@@ -26,6 +28,8 @@ def simulate(loop: Loop, t: Array, kind: str, omega: float, limit: float = np.in
     Every input is an impulse or cos(omega t). Outputs are NaN once they have passed `limit`.
     """
     with np.errstate(all="ignore"):
+        if isinstance(loop, SampledLoop):
+            return _within(limit, _behind_hold(loop, t, kind, omega))
         if isinstance(loop.plant, DelayedPlant):
             return _with_dead_time(loop.plant, loop.controller.decomposed, t, kind, omega, limit)
         assert isinstance(loop.plant, ModelPlant)
@@ -51,18 +55,73 @@ def _driven(sys: Dense, t: Array, kind: str, omega: float) -> Array:
         source, u, x = np.zeros((2, 2)), np.zeros(2), b
     A = la.block_diag(A, source)
     A[:-2, -2] = b
-    tick = dt or _TICK / max(la.norm(A, 1), 1 / (t[-1] - t[0]))
-    increment = A if dt else tick * A @ (np.eye(len(A)) + tick * A / 2)
-    steps = np.round((t - t[0]) / tick)
-    states = _advanced(increment, np.append(x, u), steps)
-    if not dt:
-        states += A @ states * (t - t[0] - tick * steps)
+    states, elapsed = np.repeat(np.append(x, u)[:, None], len(t), axis=1), t - t[0]
+    states = _advanced(A, states, np.round(elapsed / dt)) if dt else _flowed(A, states, elapsed)
     return C @ states[:-2] + np.outer(d, states[-2])
 
 
-def _advanced(increment: Array, start: Array, steps: Array) -> Array:
-    """Return (I + increment)ᵏ start for each k in `steps`, by repeated squaring."""
-    states = np.repeat(start[:, None], len(steps), axis=1)
+def _behind_hold(loop: SampledLoop, t: Array, kind: str, omega: float) -> Array:
+    """Return the exact response between the samples too, from one event to the next.
+
+    Beside the plant's states, each input has its held value and an oscillator for its load.
+    """
+    sampler, K, plant, elapsed = loop.sampler, loop.controller, loop.sampler.source, t - t[0]
+    assert isinstance(plant, Dense)
+    (A, B, C), n, m = equilibrate(plant.A, plant.B, plant.C), plant.order, len(K.D)
+    A = la.block_diag(A, np.zeros((m, m)), np.kron([[0, -omega], [omega, 0]], np.eye(m)))
+    A[:n, n : n + 2 * m], C = np.tile(B, 2), np.hstack([C, plant.D, plant.D, 0 * plant.D])
+    load = np.vstack([B, np.zeros((3 * m, m))])
+    if kind != "impulse":
+        phase = [[0], [np.cos(omega * t[0])], [np.sin(omega * t[0])]]
+        load = np.vstack([0 * B, np.kron(phase, np.eye(m))])
+
+    whole, advances = sampler.in_samples(sampler.delays)
+    lags, offsets = (whole - (advances > 0)).astype(int), -advances % sampler.period
+    events, at_once = np.union1d(0, offsets), whole == 0
+    flows = [la.expm(A * span) for span in np.diff(events, append=sampler.period)]
+    solve = np.linalg.inv(np.eye(m) + K.D @ plant.D * at_once)
+    periods, within = np.divmod(elapsed + _TICK * sampler.period, sampler.period)
+    _check_steps(periods[-1], _MOST_PERIODS, elapsed[-1], "at this sampling period")
+    last = periods.astype(int) * len(events) + events.searchsorted(within, "right") - 1
+
+    x, z, found = np.zeros(len(A)), np.zeros(K.order), dict.fromkeys(last.tolist())
+    controls = np.zeros((int(periods[-1]) + 2, m))  # the last row stands for the past
+    for step in range(last[-1] + 1):
+        k, event = divmod(step, len(events))
+        due = np.flatnonzero(offsets == events[event])
+        x[n + due] = controls[np.maximum(k - lags[due], -1), due]
+        starting = load[:, due] @ (lags[due] == k)
+        x[n:] += starting[n:]
+        if not event:
+            controls[k] = -solve @ (K.C @ z + K.D @ (C @ x))
+            x[n : n + m] += at_once * controls[k]
+            z = z + K.A @ z + K.B @ (C @ x)
+        x[:n] += starting[:n]  # an impulse has not yet moved the sample that is taken with it
+        if step in found:
+            found[step] = x
+        x = flows[event] @ x
+    since = np.maximum(within - _TICK * sampler.period - events[last % len(events)], 0)
+    return C @ _flowed(A, np.array([found[step] for step in last]).T, since)
+
+
+def _check_steps(steps: float, most: int, span: float, why: str) -> None:
+    if steps > most:
+        raise ValueError(
+            f"timepts spans {span:g}, which {why} takes more than "
+            f"{most:,} steps. Give an earlier final time."
+        )
+
+
+def _flowed(A: Array, states: Array, spans: Array) -> Array:
+    """Return exp(A span) times each state."""
+    tick = _TICK / max(la.norm(A, 1), 1 / (spans.max() or 1))
+    steps = np.round(spans / tick)
+    states = _advanced(tick * A @ (np.eye(len(A)) + tick * A / 2), states, steps)
+    return states + A @ states * (spans - tick * steps)
+
+
+def _advanced(increment: Array, states: Array, steps: Array) -> Array:
+    """Multiply each state by (I + increment)ᵏ for its k in `steps`, by repeated squaring."""
     while steps.any():
         steps, odd = np.divmod(steps, 2)
         states[:, odd == 1] += increment @ states[:, odd == 1]
@@ -79,11 +138,7 @@ def _with_dead_time(
     sys = Dense(controller.A, controller.B, C, D, time) @ plant.model  # from v to y and K y
 
     def response(step: float) -> Array:
-        if elapsed[-1] > _MOST_STEPS * step:
-            raise ValueError(
-                f"timepts spans {elapsed[-1]:g}, which with this delay takes more than "
-                f"{_MOST_STEPS:,} steps. Give an earlier final time."
-            )
+        _check_steps(elapsed[-1] / step, _MOST_STEPS, elapsed[-1], "with this delay")
         grid = step * np.arange(round(elapsed[-1] / step) + 4)
         reference = (grid == 0) / step if kind == "impulse" else np.cos(omega * (t[0] + grid))
         if time.discrete:

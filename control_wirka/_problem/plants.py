@@ -13,6 +13,7 @@ from .._loops.coverage import measured_doubts
 from .._loops.given import GivenPlant
 from .._loops.loop import Loop
 from .._loops.plant import ILL_POSED
+from .._loops.sampled import compared
 from .._sparse.large import Large
 from .._sparse.workers import Workers
 from .._support.base import Array
@@ -23,7 +24,7 @@ from .._systems.data import Data, checked_data
 from .._systems.dense import Dense
 from .._systems.hidden import without_hidden_poles
 from .._systems.stability import kept_noise, split
-from .._systems.time import Time
+from .._systems.time import Time, common_time
 from .stand_ins import stand_in
 from .weighting import Weighting, is_system, system_or_gain
 
@@ -156,8 +157,10 @@ def loops_with(
                 "one that you know to stabilise it."
             )
     given = others | ({} if controller is None else {"controller": controller})
-    time = weighting.time(**{name: sys for name, sys in given.items() if is_system(sys)})
-    parts = {name: system_or_gain(sys, name, time) for name, sys in given.items()}
+    time, digital = _time_bases(weighting, given)
+    parts = {
+        name: system_or_gain(sys, name, digital.get(name, time)) for name, sys in given.items()
+    }
     dense = {name: stand_in(part, name) for name, part in parts.items()}
     shape = list(dense.values())[-1].shape
     plants = checked_plants(weighting, time, shape)
@@ -175,12 +178,35 @@ def loops_with(
         ]
         loops = [
             [
-                posed(full.with_controller(dense[name])) if full else posed_loop(plant, dense[name])
+                posed(compared(full, dense[name])) if full else posed_loop(plant, dense[name])
                 for name in others
             ]
             for plant, full in zip(plants.values(), fulls)
         ]
     return list(plants.values()), fulls, loops
+
+
+def _time_bases(weighting: Weighting, given: dict[str, Any]) -> tuple[Time, dict[str, Time]]:
+    """Return the plants' time base, and those of the controllers that sample a continuous model.
+
+    Frequency data are not sampled, since they may have lost their dt in arithmetic.
+    """
+    controllers = {name: sys for name, sys in given.items() if is_system(sys)}
+    digital = {name: sys for name, sys in controllers.items() if time_of(sys, name).discrete}
+    others = {name: sys for name, sys in controllers.items() if name not in digital}
+    time = weighting.time(**others)
+    if time.dt != 0 or any(map(is_data, weighting.plants.values())):
+        return weighting.time(**controllers), {}
+    times = {name: Time(sys.dt) for name, sys in digital.items()}
+    if "controller" in digital:  # and a static gain has its period too
+        shared = common_time(**times, **{name: Time(sys.dt) for name, sys in others.items()})
+        times = dict.fromkeys(given, shared)
+    for name in (name for name, each in times.items() if each.dt is True):
+        raise ValueError(
+            f"the time bases differ: the plant is in continuous time, and {name} has dt=True, "
+            "which is no period to sample it with. Give its dt in seconds."
+        )
+    return time, times
 
 
 def doubts(loops: Sequence[Loop], p: float = np.inf) -> list[str]:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._analysis.quadrature import Resolvable
+from .._analysis.quadrature import Poles, Resolvable
 from .._loops.loop import Channel, Loop
 from .._loops.measured import MeasuredPlant
 from .._loops.responses import PEAKS, Closed
+from .._loops.sampled import SampledLoop
 from .._loops.simulation import simulate
 from .._problem.fitting import FitProblem
 from .._problem.problem import Problem
@@ -71,20 +72,22 @@ def draw_loops(curves: Curves, omega: Any, look: Look) -> Any:
     omega, closed = _closed(curves, omega)
     bode = Bode(Canvas(look.ax, 2, look.title), omega, look.Hz, look.dB)
     for k, ((label, _), loops) in enumerate(zip(curves, closed)):
-        bode.draw(0, _envelope(loop.SP for loop in loops), label, **_style(k))
+        shown = _in_baseband(curves[k][1][0], omega)
+        bode.draw(0, shown * _envelope(loop.SP for loop in loops), label, **_style(k))
         if k:
-            bode.draw(
-                1, _envelope(a.SP - b.SP for a, b in zip(closed[0], loops)), label, **_style(k)
-            )
+            errors = (a.SP - b.SP for a, b in zip(closed[0], loops))
+            bode.draw(1, shown * _envelope(errors), label, **_style(k))
     return bode.finish(["Closed-loop magnitude", "Error"], curves[0][1][0].time.dt is True)
 
 
 def draw_peaks(curves: Curves, omega: Any, look: Look) -> Any:
     (omega, closed), fulls = _closed(curves, omega), curves[0][1]
     bode = Bode(Canvas(look.ax, len(PEAKS), look.title, list(PEAKS)), omega, look.Hz, look.dB)
+    responses = [[loop.peaks() for loop in loops] for loops in closed]
     for panel, name in enumerate(PEAKS):
-        for k, ((label, _), loops) in enumerate(zip(curves, closed)):
-            bode.draw(panel, _envelope(getattr(loop, name) for loop in loops), label, **_style(k))
+        for k, ((label, loops), found) in enumerate(zip(curves, responses)):
+            gain = _envelope(each[name].E for each in found)
+            bode.draw(panel, _in_baseband(loops[0], omega) * gain, label, **_style(k))
         bode.mark(panel, max(full.peaks[name].gain for full in fulls), "full loop's peak")
     return bode.finish(list(PEAKS), fulls[0].time.dt is True)
 
@@ -126,9 +129,24 @@ def _envelope(responses: Iterable[Array]) -> Array:
 
 
 def _closed(curves: Curves, omega: Any) -> tuple[Array, list[list[Closed]]]:
-    time = curves[0][1][0].time
-    omega = _frequencies(omega, [loop.closure for _, loops in curves for loop in loops], time)
-    return omega, [[loop.at(time.at_frequency(omega)) for loop in loops] for _, loops in curves]
+    time, loops = curves[0][1][0].time, [loop for _, loops in curves for loop in loops]
+    features = [
+        loop.closure if loop.time == time else Poles(_exponents(loop.closure.poles, loop.time))
+        for loop in loops
+    ]
+    omega = _frequencies(omega, features, time)
+    return omega, [[x.at(x.time.at_frequency(omega)) for x in loops] for _, loops in curves]
+
+
+def _in_baseband(loop: Loop, omega: Array) -> Array:
+    """Return 1, or NaN beyond a sampled loop's Nyquist frequency."""
+    nyquist = np.pi / loop.sampler.period if isinstance(loop, SampledLoop) else np.inf
+    return np.where(omega <= nyquist, 1, np.nan)
+
+
+def _exponents(poles: Array, time: Time) -> Array:
+    """Return the continuous poles that these stand for."""
+    return np.log(1 + poles[poles != -1] + 0j) / time.dt if time.dt else poles
 
 
 def _frequencies(omega: Any, systems: Sequence[Resolvable], time: Time) -> Array:
@@ -136,8 +154,7 @@ def _frequencies(omega: Any, systems: Sequence[Resolvable], time: Time) -> Array
     measured = time.frequency(np.unique(np.concatenate([each.measured for each in systems])))
     if omega is None and len(measured):
         return measured
-    s = np.concatenate([each.poles for each in systems])
-    s = np.log(1 + s[s != -1] + 0j) / time.dt if time.dt else s
+    s = _exponents(np.concatenate([each.poles for each in systems]), time)
     if omega is not None:
         omega = real_array(omega, "omega")
         if omega.ndim != 1 or len(omega) < 2 or omega.min() <= 0:
@@ -155,9 +172,10 @@ def _frequencies(omega: Any, systems: Sequence[Resolvable], time: Time) -> Array
 
 def _times(timepts: Any, full: Loop, omega: float) -> Array:
     """The user's, or long enough to show the full loop settle or ring."""
+    stepwise, full = not isinstance(full, SampledLoop), full.at_instants
     time, SP = full.time, Channel(full, "SP")
     if np.ndim(timepts):
-        return _checked_times(real_array(timepts, "timepts"), time)
+        return _checked_times(real_array(timepts, "timepts"), time if stepwise else Time())
     if timepts is not None:
         end = positive_number(timepts, "timepts")
     else:
@@ -168,7 +186,7 @@ def _times(timepts: Any, full: Loop, omega: float) -> Array:
         end = min(6 / min(slowest, typical), 100 / typical)
         end = np.clip(end, 30 / omega, 300 / omega) if omega else end
         end += 2 * getattr(full.plant, "delays", np.zeros(1)).max() * (time.dt or 1)
-    if not time.dt:
+    if not (time.dt and stepwise):
         return np.linspace(0, end, _TIME_POINTS)
     last = max(1, int(end / time.dt + _ON_A_SAMPLE))
     return time.dt * np.linspace(0, last, min(last + 1, _MOST_SAMPLES)).round()

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.measure import Measure, ratio
 from .._analysis.peaks import Peak
 from .._loops.certificate import Certificate, certificate
 from .._loops.delay_margin import delay_margin
 from .._loops.given import GivenPlant
-from .._loops.loop import Channel, Loop
-from .._loops.responses import PEAKS, Closed
+from .._loops.loop import Loop
+from .._loops.responses import PEAKS
+from .._loops.sampled import Design, SampledLoop, compared
 from .._support.base import Array
 from .._support.threads import blas_threads
 from .._systems.data import Data
@@ -29,7 +29,8 @@ class LoopCheck(Report):
 
     Figures are computed when first read. They are infinite for a lost loop, and those that
     compare with the full controller are None if there is none. With negative feedback, S is
-    (I + P K)⁻¹.
+    (I + P K)⁻¹. A discrete controller drives a continuous plant through a zero-order hold, and the
+    peak of S P then counts the output between the samples too.
 
     Attributes
     ----------
@@ -53,7 +54,7 @@ class LoopCheck(Report):
     norm, full_norm : float or None
         With a generalised plant: the norms of its closed loops.
     certificate : float or None
-        The peak of (K - Kr) S P, with the full controller's S.
+        The peak of (K - Kr) S P, with the full controller's S; None if only Kr is discrete.
     certified : bool
         Whether the certificate proves stability: it is below 1, both controllers have as many
         unstable poles, and the check is exact. A loop can be stable without it.
@@ -148,33 +149,30 @@ class LoopCheck(Report):
         full = self._full
         if full is None or not self.stable:
             return None if full is None else np.inf
-        measure = Measure.unweighted(Channel(full, "SP"), full.time)
         with blas_threads():
-            direct = Closed(
-                full.plant.feedthrough(measure.fine.points), full.controller.D[:, :, None]
-            )
-            return ratio(
-                measure.h2(Channel(self._loop, "SP")),
-                measure.fine.norm(measure.fine.values[1] - direct.SP),
-            )
+            return self._loop.distance
 
     @property
     def certificate(self) -> float | None:
-        return None if self._full is None else self._small_gain.peak
+        return self._small_gain.peak if self._has_certificate else None
 
     @property
     def certified(self) -> bool:
         return (
-            self._full is not None
+            self._has_certificate
             and self.exact
             and self.stable
             and self._small_gain.proves_stability
         )
 
+    @property
+    def _has_certificate(self) -> bool:
+        return self._full is not None and not isinstance(self._full, Design)
+
     @cached_property
     def _small_gain(self) -> Certificate:
         with blas_threads():
-            return certificate(self._loop)
+            return certificate(self._loop.at_instants)
 
     def __getstate__(self) -> dict[str, Any]:
         """Only what defines the loop. In discrete time each A is held as A - I."""
@@ -184,16 +182,17 @@ class LoopCheck(Report):
             "plant": (plant.omega, plant.values) if isinstance(plant, Data) else _matrices(plant),
             "reduced": _matrices(self._loop.controller),
             "controller": full and _matrices(full.controller),
-            "dt": self._loop.time.dt,
+            "dt": plant.time.dt,
+            "periods": {"reduced": self._loop.time.dt, "controller": full and full.time.dt},
             "p": self._p,
         } | {name: getattr(given, name) for name in ("delays", "sign", "lft", "surrogate")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        time = Time(state["dt"])
+        time, periods = Time(state["dt"]), state.get("periods", {})
 
         def model(name: str) -> Dense:
             A, B, C, D, noise = state[name]
-            return Dense(A, B, C, D, time, noise)
+            return Dense(A, B, C, D, Time(periods.get(name, time.dt)), noise)
 
         plant = (
             Data(state["plant"][0], state["plant"][1], time)
@@ -203,7 +202,7 @@ class LoopCheck(Report):
         given = GivenPlant(plant, *(state[name] for name in ("delays", "sign", "lft", "surrogate")))
         reduced = model("reduced")
         loop = (
-            given.loop(model("controller")).with_controller(reduced)
+            compared(given.loop(model("controller")), reduced)
             if state["controller"]
             else given.loop(reduced)
         )
@@ -221,10 +220,12 @@ class LoopCheck(Report):
 
     def _rows(self) -> list[tuple[str, str]]:
         loop, full, time, rows = self._loop, self._full, self._loop.time, []
-        if isinstance(self._given.response, Data):
-            rows.append(
-                ("assumes", "a plant that is smooth between the samples and rolls off beyond them")
-            )
+        if sampled := isinstance(loop, SampledLoop):
+            rows.append(("sampled", f"every {time.dt:g} s, behind a zero-order hold"))
+        if isinstance(data := self._given.response, Data):
+            smooth = "a plant that is smooth between the samples and rolls off beyond them"
+            aliases = f": its aliases above {data.omega[-1]:.4g} rad/s fall as 1 / frequency"
+            rows.append(("assumes", smooth + aliases * sampled))
         if loop.plant.rational and len(poles := loop.closure.poles):
             margin = time.margin(poles)
             worst = time.format(poles[margin <= max(0, margin.min())])
@@ -263,6 +264,8 @@ class LoopCheck(Report):
             )
             rows.append(("noise ratio", f"{self.noise_ratio:.3g} (RMS at the actuator)"))
         rows.append(("closed-loop error", f"{self.error:.3g} (relative H2)"))
+        if not self._has_certificate:
+            return rows
         digits = 6 if f"{self.certificate:.3g}" == "1" else 3
         return [*rows, ("certificate", f"{self.certificate:.{digits}g} ({self._meaning()})")]
 
