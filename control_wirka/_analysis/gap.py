@@ -11,12 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from .._support.base import EPS, Array
-from .._support.stacks import by_node, gains, nodes_last, times
+from .._support.stacks import by_node, gains, nodes_last, singular_values, times
 from .._systems.dense import Dense
 from .._systems.equilibration import equilibrate
 from .peaks import Maxima, maxima
 from .quadrature import COARSE, FINE, Poles, Rule, Samples, off_the_boundary
 
+_NORMALISED = 1e-5
 _SAME_FEEDTHROUGH = 1e3 * EPS  # a chordal distance at infinity that is a rounded zero
 
 
@@ -36,6 +37,12 @@ class Graph:
     @cached_property
     def coarse(self) -> Samples:
         return self._samples(COARSE)
+
+    @property
+    def is_normalised(self) -> bool:
+        """Whether the factors are inner. Only a model that is all but unstabilisable fails this."""
+        sigma = singular_values(self.factors(self.coarse.points))
+        return bool(abs(sigma - 1).max() <= _NORMALISED)
 
     def axes(self, points: Array) -> tuple[Array, Array]:
         """Return the rows along the graph and across it."""

@@ -16,6 +16,8 @@ from .._support.messages import MarginWarning, ReductionWarning
 from .._systems.stability import is_stable
 from .._systems.unstable import without_hidden_poles
 
+_USELESS_GAP = 0.995
+
 
 class Flaw(NamedTuple):
     """A few words for a table, and the warning in full."""
@@ -57,11 +59,11 @@ def gap_flaws(candidate: Candidate) -> Iterator[Flaw]:
     """Yield what voids the guarantee of the gap."""
     if not (isinstance(problem := candidate.problem, GapProblem) and is_stable(candidate.part)):
         return
-    if problem.angles(candidate.part).winds:
+    if candidate.hinf_error > _USELESS_GAP:
         yield Flaw(
-            "gap of 1",
-            f"at order {candidate.part.order} the gap is 1, so a controller for the result need "
-            "not stabilise sys. Try a higher order.",
+            "gap near 1",
+            f"at order {candidate.part.order} the gap is {candidate.hinf_error:.4g}, so a controller "
+            "for the result need not stabilise sys. Try a higher order.",
         )
     if problem.hidden_poles:
         yield Flaw(

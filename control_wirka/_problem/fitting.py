@@ -21,7 +21,9 @@ from .._systems.lyapunov import Balanced, balance
 from .._systems.stability import boundary_poles
 from .._systems.time import Time
 from .diagnosis import Cause, Diagnosis
+from .gap import NO_DATA
 from .problem import Problem
+from .relative import check_outer_weight, relative_weight
 from .stand_ins import stand_in
 from .weighting import Weighting, band_weight, check_weight_size, system_or_gain
 
@@ -110,10 +112,15 @@ def pose_fit(
             "sys is frequency data, which cannot be judged as a controller in a loop. "
             "Fit a model of high order to it first, and reduce that."
         )
+    if weighting.name == "gap":
+        raise ValueError(NO_DATA)
     data = checked_data(sys, "sys", time, _NYQUIST)
     s, nothing = 1j * data.omega, Dense.gain(np.zeros(data.shape), time)
     left = _weight_values(weighting.output_weight, "output_weight", data)
-    right = _weight_values(weighting.weight, "weight", data)
+    right = _weight_values(weighting.given.get("weight"), "weight", data)
+    if weighting.name == "relative":
+        check_outer_weight(left)
+        left = left * relative_weight(data.values, weighting.floor)
     if weighting.band is not None:
         right = band_weight(weighting.band, time if sys.dt is None else Time(sys.dt))(
             time.from_s(s)

@@ -87,6 +87,10 @@ class GapProblem(Problem):
     def distance(self, model: Dense, p: float) -> float:
         return self.angles(model).h2 if p == 2 else self.angles(model).gap
 
+    def lower_bound(self, order: int) -> float | None:
+        """Return the next Hankel singular value of the factors, which is Vinnicombe's bound."""
+        return super().lower_bound(order) if self.graph.is_normalised else None
+
     def norm(self, p: float = 2) -> float:
         """The gap is relative already."""
         return super().norm(p) if p == 2 else 1.0

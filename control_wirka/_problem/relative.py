@@ -14,6 +14,7 @@ from .._analysis.measure import Measure
 from .._analysis.quadrature import ROUGH, UNDAMPED, grid, off_the_boundary
 from .._analysis.weights import Factor, Weight
 from .._support.base import EPS, Array
+from .._support.messages import warn
 from .._support.stacks import by_node, gains, identity, nodes_last, times, transposed
 from .._systems.dense import Dense
 from .problem import Problem
@@ -21,6 +22,7 @@ from .problem import Problem
 _DEFAULT_FLOOR = 1e-4  # of the peak gain
 _NEGLIGIBLE = 1e-8  # of the floor: a change of the model that cannot show in the weight
 _FAITHFUL = 1e-5  # how closely a realisation must give the weight's gains
+_VISIBLE = 1e-3  # a relative error that rounding must not reach in silence
 _SINGULAR = 1e3 * EPS  # a singular value this small beside the largest is a rounded zero
 
 
@@ -34,6 +36,11 @@ class RelativeProblem(Problem):
         check_outer_weight(problem.left.at_infinity)
         left = Weight(problem.time, (*problem.left.factors, _factor(problem, floor)))
         measure = Measure(problem.stable, left, problem.right)
+        if EPS * problem.peak_gain * gains(measure.coarse.values[0]).max() > _VISIBLE:
+            warn(
+                f"with floor={floor:g} the relative error spans too many decades for double "
+                "precision, and may be no more than rounding where sys is faintest. Raise floor."
+            )
         return cls(problem.full, problem.stable, problem.kept, (measure,))
 
     def norm(self, p: float = 2) -> float:
@@ -120,7 +127,9 @@ def _check_invertible(model: Dense) -> None:
     if not time.discrete and np.linalg.matrix_rank(model.D) < p:
         raise _not_invertible("it rolls off, as its feedthrough is singular")
     zeros = time.to_s(level_poles(model, 0.0))
-    omega = np.append(abs(zeros), 1 / EPS if time.discrete else [])
+    # Rounding splits a zero at either end of the axis from its mirror image, so look there too.
+    slowest = abs(time.to_s(model.poles)).min(initial=np.inf)
+    omega = np.array([*abs(zeros), *[0.0] * any(abs(zeros) < slowest), *[1 / EPS] * time.discrete])
     with np.errstate(all="ignore"):
         points, form = time.from_s(1j * omega), model.form
         terms = np.einsum("ik,kjn->ijn", abs(form.C), abs(form.states(points)))
