@@ -62,8 +62,8 @@ def gap_flaws(candidate: Candidate) -> Iterator[Flaw]:
     if candidate.hinf_error > _USELESS_GAP:
         yield Flaw(
             "gap near 1",
-            f"at order {candidate.part.order} the gap is {candidate.hinf_error:.4g}, so a controller "
-            "for the result need not stabilise sys. Try a higher order.",
+            f"at order {candidate.part.order} the gap is {candidate.hinf_error:.4g}, so a "
+            "controller for the result need not stabilise sys. Try a higher order.",
         )
     if problem.hidden_poles:
         yield Flaw(
