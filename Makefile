@@ -6,15 +6,20 @@ OLDEST_PYTHON = 3.10
 NEWEST_PYTHON = 3.13
 TESTS ?= tests/api tests/files tests/results tests/sparse tests/systems tests/test_surroundings.py
 FLOORS = $(shell sed -n 's/^\(.* \)\{0,1\}\([a-z][a-z0-9]*\)>=\([0-9.]*\)$$/\2==\3/p' setup.cfg)
+SEEDS ?= 0:3000
 PYTEST = -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-oldest test-newest lint notebooks
+.PHONY: demo test sweep test-oldest test-newest lint notebooks
 
 demo: .venv-demo/installed
 	.venv-demo/bin/python -m control_wirka
 
 test: .venv/installed
 	OPENBLAS_NUM_THREADS=1 .venv/bin/python $(PYTEST)
+
+# The long run of the seeded sweep. SEEDS=17 repeats one draw.
+sweep: .venv/installed
+	WIRKA_SEEDS=$(SEEDS) OPENBLAS_NUM_THREADS=1 .venv/bin/python $(PYTEST) tests/sweep
 
 test-oldest test-newest: test-%: .venv-%/installed
 	OPENBLAS_NUM_THREADS=1 .venv-$*/bin/python $(PYTEST) $(TESTS)

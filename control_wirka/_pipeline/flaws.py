@@ -13,8 +13,8 @@ from .._problem.gap import GapProblem
 from .._problem.problem import Problem
 from .._results.info import ReductionInfo
 from .._support.messages import MarginWarning, ReductionWarning
-from .._systems.stability import is_stable
-from .._systems.unstable import without_hidden_poles
+from .._systems.hidden import without_hidden_poles
+from .._systems.stability import is_stable, kept_noise
 
 _USELESS_GAP = 0.995
 
@@ -46,7 +46,8 @@ def method_flaws(info: ReductionInfo, order: int, shortfall: str) -> Iterator[Fl
 def cancelled_poles(problem: Problem) -> Iterator[Flaw]:
     """Kept poles that a transfer function's zeros cancel."""
     kept = problem.kept
-    if hidden := kept.order - without_hidden_poles(kept, problem.stable).order:
+    visible = without_hidden_poles(kept, problem.stable, kept_noise(problem.full, kept.order))
+    if hidden := kept.order - visible.order:
         yield Flaw(
             "keeps cancelled poles",
             f"{hidden} of the unstable or boundary poles that are kept "

@@ -157,7 +157,7 @@ class Pipeline:
             flaws += cancelled_poles(problem)
         flaws += gap_flaws(candidate)
         flaws += margin_flaws(candidate, self._method, self._options)
-        flaws += (Flaw("needs more frequencies", why) for why in doubts(candidate.loops, p))
+        flaws += (Flaw("doubtful data", why) for why in doubts(candidate.loops, p))
         free_D = self._options.fit_feedthrough
         flaws += (Flaw(*cause) for cause in misfits(problem, candidate.whole, free_D))
         return Result(info, candidate, flaws)

@@ -7,7 +7,6 @@ from scipy.sparse.csgraph import connected_components
 
 from .._support.base import EPS, Array
 from .dense import Dense
-from .hidden import without_hidden_poles as without_hidden_poles
 from .stability import pole_noise, separate, split
 
 _SHARED = 1e-7  # the same poles have principal parts this close, relative to their size

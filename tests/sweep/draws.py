@@ -177,7 +177,9 @@ class Draw:
         def feedback(A, B, C):
             Q, R = 10 ** self.random.uniform(-1, 1) * C.T @ C, np.eye(B.shape[1])
             if not self.dt:
-                return B.T @ la.solve_continuous_are(A / self.speed, B / self.speed, Q, R) / self.speed
+                return (
+                    B.T @ la.solve_continuous_are(A / self.speed, B / self.speed, Q, R) / self.speed
+                )
             X = la.solve_discrete_are(A, B, Q, R)
             return la.solve(R + B.T @ X @ B, B.T @ X @ A)
 

@@ -96,7 +96,7 @@ class Truth:
             "fit_feedthrough would make": self.p == 2 and not self.model.dt,
             "closed loop has feedthrough": self.p == 2 and self.lft and not self.model.dt,
             "no stable part": not self.stable.order and not case.loops,
-            "match_dc.*zero frequency": self.is_data and case.sys.omega.min() > 0,
+            "no zero frequency": self.is_data and case.sys.omega.min() > 0,
             "wirka": len(case.loops) > 1 or "delay" in options or self.is_measured,
         }
         return any(holds and re.search(words, refusal) for words, holds in causes.items())
@@ -175,9 +175,10 @@ class Truth:
 
         def closed(omega):
             G = general(omega)
-            return G[:, :-p, :-m] - G[:, :-p, -m:] @ (
-                self.lag(loop, omega) * loop.KS(omega)
-            ) @ G[:, -p:, :-m]
+            return (
+                G[:, :-p, :-m]
+                - G[:, :-p, -m:] @ (self.lag(loop, omega) * loop.KS(omega)) @ G[:, -p:, :-m]
+            )
 
         axis = loop.axis() if not self.has_open_boundary(loop) else self.away(loop)
         return (axis.h2 if self.p == 2 else axis.hinf)(closed)
@@ -213,7 +214,10 @@ class Answer:
         yield from self.goal(lower)
 
     def differs(self, name, reported, true, floor=0.0):
-        if reported != true and not abs(reported - true) <= self.truth.close * min(reported, true) + floor:
+        if (
+            reported != true
+            and not abs(reported - true) <= self.truth.close * min(reported, true) + floor
+        ):
             yield f"{name} is reported as {reported:.6g}, but is {true:.6g}"
 
     def warns(self, words, due):
@@ -260,7 +264,9 @@ class Answer:
         if self.info.order == self.order:
             yield from self.warns("made unstable", not self.info.stable)
         default = truth.has_defaults and truth.auto and "max_pole gave way" not in self.info.reason
-        limit = 3 * abs(truth.model.poles).max(initial=0) if default else np.inf
+        limit = (
+            3 * abs(truth.model.poles).max(initial=0) if default and self.keeps_loops else np.inf
+        )
         limit = np.inf if self.model.dt else self.options.get("max_pole", limit)
         if abs(poles).max(initial=0) > limit * (1 + 1e-6):
             yield f"a pole of size {abs(poles).max():.6g} is beyond max_pole={limit:.6g}"
@@ -361,6 +367,7 @@ class Answer:
             return
         if not self.keeps_loops or info.unmet and not lower.info.unmet:
             yield f"it misses {info.unmet or 'the loop'}, which order {lower.order} keeps"
-        elif not lower.info.unmet and "matched" not in info.reason:
-            if self.cost > lower.cost * (1 + CLOSE) + truth.floors[truth.p]:
-                yield f"its cost {self.cost:.6g} is above {lower.cost:.6g} at order {lower.order}"
+            return
+        comparable = not lower.info.unmet and "matched" not in info.reason
+        if comparable and self.cost > lower.cost * (1 + CLOSE) + truth.floors[truth.p]:
+            yield f"its cost {self.cost:.6g} is above {lower.cost:.6g} at order {lower.order}"

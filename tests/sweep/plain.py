@@ -121,7 +121,7 @@ def dead_time(delay, dt):
 
 
 class Axis:
-    """Gauss nodes on the frequency axis that resolve these poles, up to a period's Nyquist limit."""
+    """Gauss nodes on the frequency axis that resolve these poles, up to any Nyquist frequency."""
 
     def __init__(self, poles, dt=0, ripple=0, lowest=1e-4):
         sizes = abs(poles[abs(poles) > 1e-7]) if np.any(abs(poles) > 1e-7) else np.ones(1)
@@ -237,7 +237,9 @@ class Loop:
         corner = np.inf if full.K.dt else 10 * abs(full.K.poles).max()
         axis = self.axis(full.poles, [-corner] * int(corner < np.inf))
         reduced, before = (
-            axis.h2(lambda omega, loop=loop: loop.KS(omega) / (1 + 1j * omega / corner)[:, None, None])
+            axis.h2(
+                lambda omega, loop=loop: loop.KS(omega) / (1 + 1j * omega / corner)[:, None, None]
+            )
             for loop in (self, full)
         )
         return reduced / before
