@@ -40,9 +40,7 @@ def stochastic_truncation(G, orders):
     results = (
         ctrlsys.ab09hd(*"CFSF", *sizes, r, 0, floor, *fortran(*ct.ssdata(G)), 0, 0) for r in orders
     )
-    return [
-        ct.ss(A[:r, :r], B[:r], C[:, :r], D) for r, (A, B, C, D, *_) in zip(orders, results)
-    ]
+    return [ct.ss(A[:r, :r], B[:r], C[:, :r], D) for r, (A, B, C, D, *_) in zip(orders, results)]
 
 
 def coprime_truncation(G, orders):
