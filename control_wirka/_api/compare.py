@@ -11,8 +11,8 @@ from .._convert import System, reduced_name
 from .._pipeline.options import checked_goal, checked_methods, checked_options
 from .._pipeline.pipeline import SOLVERS
 from .._pipeline.table import tabulate
+from .._problem.period import pose_at
 from .._problem.plants import SURROGATE_VERDICT
-from .._problem.pose import pose
 from .._problem.weighting import Weighting
 from .._results.comparison import Comparison
 from .._support.messages import warn
@@ -33,6 +33,7 @@ def compare(
     preserve: Literal["stability", "performance"] = "stability",
     delay: Any = None,
     lft: Any = None,
+    dt: float | None = None,
     rtol: float | None = None,
     p: int | float | str | None = None,
     fit_feedthrough: bool = False,
@@ -60,6 +61,8 @@ def compare(
         Those of `wreduce`, and 'balred': python-control's own, applied to the stable part.
     output_weight, band, floor, plant, sign, preserve, delay, lft
         As in `wreduce`.
+    dt : float, optional
+        As in `wreduce`. The methods but 'auto' reduce, and then sample by Tustin's rule.
     rtol : float, optional
         Instead of `orders`: a row per method, at the smallest order that it needs.
     p, fit_feedthrough, match_dc, max_peak, max_rejection_loss, max_noise, max_pole
@@ -88,9 +91,9 @@ def compare(
         options = checked_options(
             sys, methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
             max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_noise=max_noise,
-            max_pole=max_pole, nu=nu, tol=tol, maxiter=maxiter, workers=workers,
+            max_pole=max_pole, nu=nu, tol=tol, maxiter=maxiter, workers=workers, dt=dt,
         )  # fmt: skip
-        problem = pose(sys, weighting, goal, options.workers, bar)
+        problem = pose_at(options.period, sys, weighting, goal, options.workers, bar)
         table = tabulate(problem, methods, goal, options, sys, name)
     if any(plant.surrogate for plant in problem.plants):
         warn(SURROGATE_VERDICT)

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._convert import System, reduced_name
 from .._pipeline.delivery import hand_back
-from .._pipeline.options import checked_goal, checked_methods, checked_options
+from .._pipeline.options import check_sampling, checked_goal, checked_methods, checked_options
 from .._pipeline.pipeline import METHODS, Pipeline
+from .._problem.period import pose_at
 from .._problem.plants import SURROGATE_VERDICT
-from .._problem.pose import pose
 from .._problem.weighting import Weighting
 from .._support.messages import warn
 from .._support.progress import Progress
@@ -32,6 +32,7 @@ def wreduce(
     preserve: Literal["stability", "performance"] = "stability",
     delay: Any = None,
     lft: Any = None,
+    dt: float | None = None,
     method: Literal["auto", "wirka", "fwbt", "irka"] = "auto",
     rtol: float | None = None,
     p: int | float | str | None = None,
@@ -87,6 +88,10 @@ def wreduce(
     lft : system, or a list of them, optional
         Instead of `plant` and the weights: a generalised plant. 'auto' minimises the norm of
         ``lft.lft(Gr)``, with u = +K y as `control.hinfsyn` has it.
+    dt : float, optional
+        For 'auto': the period of a discrete result that behaves like the continuous `sys`, up to
+        the Nyquist frequency. In a loop it drives a zero-order hold, and the bounds compare it
+        with the continuous design. D is free, and the order may be the full one.
     method : {'auto', 'wirka', 'fwbt', 'irka'}, default 'auto'
         The smallest error within the bounds; W-IRKA; weighted balanced truncation; or IRKA,
         which ignores the weights.
@@ -157,6 +162,8 @@ def wreduce(
     >>> Kr, info = K.wreduce(3, plant=P, full_output=True)
     >>> info.loop.stable, info.loop.peak_ratio <= 1.25
     (True, True)
+    >>> K.wreduce(3, plant=P, dt=1.0).dt
+    1.0
     """
     methods, goal = checked_methods([method], METHODS), checked_goal(orders, rtol)
     weighting = Weighting(
@@ -167,9 +174,10 @@ def wreduce(
         options = checked_options(
             sys, methods, weighting, bar, p=p, fit_feedthrough=fit_feedthrough, match_dc=match_dc,
             max_peak=max_peak, max_rejection_loss=max_rejection_loss, max_noise=max_noise,
-            max_pole=max_pole, nu=nu, tol=tol, maxiter=maxiter, workers=workers,
+            max_pole=max_pole, nu=nu, tol=tol, maxiter=maxiter, workers=workers, dt=dt,
         )  # fmt: skip
-        problem = pose(sys, weighting, goal, options.workers, bar)
+        check_sampling(method, options)
+        problem = pose_at(options.period, sys, weighting, goal, options.workers, bar)
         pipeline = Pipeline(problem, method, options, sys, name)
         for order in wanted:  # upwards, so that an order too low is refused before any work
             pipeline.at(order)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +12,15 @@ from .._analysis.baseband import BasebandSamples, folded, on_axis
 from .._analysis.measure import ratio
 from .._analysis.quadrature import COARSE, Poles, Samples, grid
 from .._support.base import Array
+from .._support.stacks import lengths
 from .._systems.dense import Dense
 from .._systems.time import Time
 from .loop import Loop
 from .responses import Closed
 from .sampler import SampledClosed, SampledGeneral, Sampler
+
+_BESIDE = 1 + 1e-3  # a tone, which may be an undamped mode of the plant too
+_AMPLE = 3.0  # a floor of so many ripples keeps the loss at a tone well below 2
 
 
 def compared(full: Loop, controller: Dense) -> Loop:
@@ -28,9 +32,13 @@ def compared(full: Loop, controller: Dense) -> Loop:
 
 @dataclass(frozen=True, eq=False)
 class Design(Loop):
-    """A continuous loop, with which those of discrete controllers are compared."""
+    """A continuous loop, with which those of discrete controllers are compared.
+
+    Responses to a load that are as small as the `ripple` count as equal.
+    """
 
     sampler: Sampler = field(kw_only=True)
+    ripple: float = field(default=0.0, kw_only=True)
 
     @classmethod
     def of(cls, loop: Loop, time: Time) -> Design:
@@ -39,6 +47,18 @@ class Design(Loop):
 
     def with_controller(self, controller: Dense) -> Loop:
         return SampledLoop.of(self.sampler, controller, self)
+
+    def forgiving(self, tones: Array) -> Design:
+        """Return the design with the ripple that the hold leaves of loads at these frequencies.
+
+        An undamped mode of the controller rejects such a load at the samples, but not between them.
+        """
+        aliasing = self.sampler.baseband(self.sampler.time.at_frequency(tones * _BESIDE))[-1]
+        return replace(self, ripple=_AMPLE * float(lengths(aliasing).max()))
+
+    @property
+    def rejection_floor(self) -> float:
+        return super().rejection_floor + self.ripple
 
     @cached_property
     def baseband(self) -> Samples:

@@ -24,6 +24,7 @@ class Options:
     match_dc: bool = False
     limits: Mapping[str, float] = field(default_factory=dict)  # of the bounds, by their keywords
     max_pole: float | None = None
+    period: float | None = None  # at which a continuous system is sampled
     nu: int | Literal["best"] | None = None
     tol: float | None = None
     maxiter: int | None = None
@@ -43,6 +44,7 @@ class Outcome:
     nu: int | None = None
     singular_values: Array | None = None
     history: tuple[float, ...] = ()
+    excused: tuple[str, ...] = ()  # bounds that are missed only where no order can meet them
     # Why the model has fewer states than were asked for, if it has.
     shortfall: str = "more would add nothing, since that is the minimal order"
 

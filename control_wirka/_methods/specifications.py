@@ -14,10 +14,13 @@ from .._optimiser.terms import ClosedLoopNorm, LoopDistance, Term, WeightedError
 from .._problem.candidate import Candidate
 from .._problem.gap import GapProblem
 from .._problem.problem import Problem
+from .._problem.sampled import SampledProblem
 from .._support.base import EPS
 from .base import Options
 
 _POLE_GROWTH = 3.0  # the default max_pole, over the full controller's fastest pole
+# With dt= it keeps the poles from z = -1, where they chatter, unless the model's own are near it.
+_CALM, _NEARER_NYQUIST = {True: 3.0, False: 9.0}, 1.25  # z = -0.5 in a loop, and else -0.8
 _NEGLIGIBLE = 1e-5  # a relative error that is not worth more search within the bounds
 
 
@@ -103,7 +106,11 @@ def _has_defaults(problem: Problem, options: Options) -> bool:
 
 
 def _default_max_pole(problem: Problem, options: Options) -> float:
+    poles = np.append(problem.stable.poles, problem.kept.poles)
+    if isinstance(problem, SampledProblem):
+        return max(
+            _CALM[bool(problem.loops)], _NEARER_NYQUIST * float(abs(problem.time.to_s(poles)).max())
+        )
     if problem.time.discrete or not _has_defaults(problem, options):
         return np.inf
-    poles = np.append(problem.stable.poles, problem.kept.poles)
     return _POLE_GROWTH * float(abs(poles).max(initial=0))

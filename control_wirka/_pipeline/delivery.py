@@ -32,7 +32,8 @@ def hand_back(result: Result, pipeline: Pipeline) -> Any:
     if not isinstance(pipeline.like, ct.TransferFunction):
         return info.model
     with blas_threads():
-        model = same_kind(as_dense(info.model, "the result"), pipeline.like, info.model.name)
+        result_model = as_dense(info.model, "the result")
+        model = same_kind(result_model, pipeline.like, info.model.name, pipeline.period)
         _check_coefficients(model, info, pipeline.problem)
     return model
 

@@ -81,6 +81,7 @@ def margin_flaws(candidate: Candidate, method: str, options: Options) -> Iterato
         return
     labels = {kind.keyword: kind.label for kind in BOUNDS}
     cure = ", or method='auto', which bounds it" * (method != "auto")
+    shorter = "a shorter period or " * bool(options.period)
     for bound in bounds_of(candidate.problem, options, lambda kind: kind.alarm):
         if not bound.holds_for(candidate):
             worst = max(bound.terms, key=lambda term: term.value(candidate))
@@ -89,6 +90,6 @@ def margin_flaws(candidate: Candidate, method: str, options: Options) -> Iterato
             yield Flaw(
                 labels[bound.name],
                 f"method={method!r} at order {candidate.whole.order} {worst.complaint(candidate)}"
-                f"{plant}. Try a higher order{cure}.",
+                f"{plant}. Try {shorter}a higher order{cure}.",
                 MarginWarning,
             )

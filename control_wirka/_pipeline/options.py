@@ -13,6 +13,7 @@ from .._convert import is_data
 from .._methods.base import Options
 from .._optimiser.bounds import BOUNDS, Kind
 from .._problem.fitting import FitProblem
+from .._problem.period import checked_period
 from .._problem.pose import Goal
 from .._problem.problem import Problem
 from .._problem.weighting import Weighting
@@ -103,10 +104,26 @@ def checked_options(
         if (value := given.pop(kind.keyword)) is not None
     }
     given |= {"limits": limits, "workers": Workers(given["workers"]), "progress": progress}
+    if period := checked_period(given.pop("dt"), sys, weighting):
+        if (given["max_pole"] or np.inf) < np.inf:
+            raise ValueError(
+                "max_pole cannot go with dt: it keeps a continuous result slow enough to be "
+                "sampled, and this one is sampled already. Leave it out."
+            )
+        given |= {"period": period, "fit_feedthrough": True}
     options = Options(**given)
     if weighting.name == "gap" and not is_data(sys):
         _check_gap(options)
     return options
+
+
+def check_sampling(method: str, options: Options) -> None:
+    """Refuse a method that cannot sample."""
+    if options.period and method != "auto":
+        raise ValueError(
+            f"dt applies only to method 'auto', not to {method!r}. Reduce first, and then call "
+            f"sample({options.period:g}, 'tustin') on the result; compare(..., dt=) does both."
+        )
 
 
 def _check_gap(options: Options) -> None:

@@ -15,6 +15,7 @@ from .._methods.balred import Balred
 from .._methods.base import Method, Options, Outcome
 from .._methods.fwbt import Fwbt
 from .._methods.irka import Irka
+from .._methods.sampled import solver
 from .._methods.specifications import bounds_of
 from .._methods.wirka import Wirka
 from .._problem.candidate import Candidate
@@ -39,6 +40,7 @@ class Result(NamedTuple):
     info: ReductionInfo
     candidate: Candidate
     flaws: list[Flaw]
+    excused: tuple[str, ...] = ()
 
 
 class Pipeline:
@@ -49,11 +51,11 @@ class Pipeline:
     ) -> None:
         check_problem(problem, method, options)
         self.problem, self._method, self._options = problem, method, options
-        self._solver = SOLVERS[method](problem, options)
+        self._solver = solver(SOLVERS[method], problem, options)
         self._bounds = bounds_of(
             problem, options, lambda kind: kind.default if method == "auto" else np.inf
         )
-        self.like, self._name = like, name
+        self.like, self._name, self.period = like, name, options.period
         self._results: dict[int, Result] = {}
         moves_D = method == "fwbt" or method == "auto" and options.fit_feedthrough
         self._dc_states = problem.least_states(options.match_dc and not moves_D)
@@ -77,12 +79,13 @@ class Pipeline:
             result = self.at(order)
             with blas_threads(problem.size):
                 shortfall = self._shortfall(result)
-                if shortfall <= rtol and result.candidate.keeps_loops and not result.info.unmet:
+                missed_bounds = set(result.info.unmet) - set(result.excused)
+                if shortfall <= rtol and result.candidate.keeps_loops and not missed_bounds:
                     return result
         missed = (
             f"no order up to {order} meets rtol={rtol:g}; this one has "
             f"{'a norm that grew by' if problem.lft else 'a relative error of'} {shortfall:.3g}. "
-            "Raise rtol, or relax the other options."
+            f"Raise rtol, {'try a shorter period, ' * bool(self.period)}or relax the other options."
         )
         return result._replace(flaws=[*result.flaws, Flaw("misses rtol", missed)])
 
@@ -90,6 +93,8 @@ class Pipeline:
         """What to try after a loop was lost."""
         if self._method != "auto":
             return "Try method='auto', which keeps the loop, or a higher order."
+        if self.period:
+            return "Try a shorter period, or a higher order."
         for order in self._orders_from(info.order + 1):
             if self.at(order).candidate.keeps_loops:
                 return f"The nearest order that keeps the loop is {order}."
@@ -144,7 +149,7 @@ class Pipeline:
 
     def _verified(self, order: int, outcome: Outcome) -> Result:
         problem, candidate, p = self.problem, outcome.candidate, self._options.p
-        model = state_space(problem.delivered(candidate.whole), self.like, self._name)
+        model = state_space(problem.delivered(candidate.whole), self.like, self._name, self.period)
         info = ReductionInfo(
             model, self._method, model.nstates, outcome.converged, outcome.reason,
             outcome.iterations, is_stable(candidate.part), problem.exact,
@@ -160,4 +165,4 @@ class Pipeline:
         flaws += (Flaw("doubtful data", why) for why in doubts(candidate.loops, p))
         free_D = self._options.fit_feedthrough
         flaws += (Flaw(*cause) for cause in misfits(problem, candidate.whole, free_D))
-        return Result(info, candidate, flaws)
+        return Result(info, candidate, flaws, outcome.excused)

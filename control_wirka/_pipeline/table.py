@@ -9,6 +9,7 @@ import numpy as np
 
 from .._convert import System
 from .._methods.base import Options
+from .._methods.sampled import BY_TUSTIN, Warped
 from .._optimiser.bounds import BOUNDS
 from .._problem.pose import Goal
 from .._problem.problem import Problem
@@ -64,8 +65,10 @@ def _row(result: Result, seconds: float, figures: list[str]) -> Row:
         name: max(getattr(loop, name.removeprefix("loop_")) for loop in info.loops)
         for name in figures
     }
+    notes = [BY_TUSTIN] * isinstance(result.candidate, Warped)
+    notes += dict.fromkeys(flaw.label for flaw in result.flaws)
     return Row(
         info.method, info.order, info.h2_error, info.hinf_error, unweighted,
         result.candidate.keeps_loops if info.loops else None, seconds,
-        "; ".join(dict.fromkeys(flaw.label for flaw in result.flaws)), info, **worst,
+        "; ".join(notes), info, **worst,
     )  # fmt: skip

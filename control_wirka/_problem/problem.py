@@ -100,11 +100,12 @@ class Problem:
         if len(self.measures) == 1:
             return self.measures[0]
         left = MeanWeight.of([each.left for each in self.measures], on_output=True)
-        return Measure(
-            self.stable,
-            left,
-            MeanWeight.of([each.right for each in self.measures], on_output=False),
-        )
+        right = MeanWeight.of([each.right for each in self.measures], on_output=False)
+        return self.measure_between(left, right)
+
+    def measure_between(self, left: Weight, right: Weight) -> Measure:
+        """Return the measure of the error under other weights."""
+        return Measure(self.stable, left, right)
 
     @property
     def is_one_measure(self) -> bool:
@@ -156,7 +157,7 @@ class Problem:
         )
         floor = (Dense.gain(gain * np.eye(1), time) @ shape).on_channels(len(right))
         weight = MeanWeight.of([self.right, Weight(time, (floor,))], on_output=False)
-        problem = replace(self, measures=(Measure(self.stable, self.left, weight),))
+        problem = replace(self, measures=(self.measure_between(self.left, weight),))
         vars(problem)["balanced"] = self.balanced
         return problem
 
