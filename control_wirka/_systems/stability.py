@@ -18,6 +18,7 @@ from .time import Time
 _SAFETY = 20  # a pole is on the boundary if this many rounding errors could put it there
 _CLEAR = 1e4 * EPS  # relative to the matrix: a margin beyond all doubt
 _TIGHT = 1e-2  # the width of a cluster, beside its distance from other poles
+_MOST_REPEATED = 8
 # Places between a pole and the boundary; irrational, so that no other pole sits on all of them.
 _PATH = np.array([2**-1.5, 2**-0.5, 1.0])
 
@@ -37,13 +38,15 @@ def split(sys: Dense) -> tuple[Dense, Dense]:
     if isinstance(form, Modal) and np.all(
         abs(margin) > _CLEAR * form.sensitivity + noise * MODAL_CONDITION
     ):
+        stable = _without_rings(form.poles, margin > 0, sys.time)
         return (
-            Dense.from_form(form.select(margin > 0), zero),
-            Dense.from_form(form.select(margin < 0), sys.D),
+            Dense.from_form(form.select(stable), zero),
+            Dense.from_form(form.select(~stable), sys.D),
         )
     A, B, C = graded(sys.A, sys.B, sys.C)
     T, U = la.schur(A)
     stable = (sys.time.margin(schur_poles(T)) > 0) & ~_on_boundary(A, T, U, sys.time, noise)
+    stable = _without_rings(schur_poles(T), stable, sys.time)
     if stable.all():
         return sys.with_feedthrough(zero), Dense.gain(sys.D, sys.time)
     return _decouple(Dense(T, U.T @ B, C @ U, sys.D, sys.time), stable)
@@ -72,8 +75,11 @@ def kept_noise(sys: Dense, count: int) -> float:
     poles, _, perturbation = _perturbations(A, T, U, _SAFETY * EPS * sys.time.origin)
     margin = sys.time.margin(schur_poles(T))
     chosen = margin <= np.sort(margin)[count - 1]
-    work = max(1, 2 * sys.order**2)
-    overlap = la.lapack.dtrsen(chosen, T, U, job="E", lwork=work)[5]
+    T, *_, k, _, _, _ = la.lapack.dtrsen(chosen, T, U, job="N")
+    # Only what reaches their own left eigenvectors moves them.
+    ordered, left = la.eig(T, left=True, right=False)
+    own = np.argsort(sys.time.margin(ordered))[:count]
+    overlap = la.norm(left[:k, own], axis=0).min()
     largest = perturbation[np.argsort(sys.time.margin(poles))[:count]].max()
     return float(largest / max(overlap, 1 / MODAL_CONDITION) + pole_noise(sys))
 
@@ -150,6 +156,28 @@ def _on_boundary(A: Array, T: Array, U: Array, time: Time, noise: float) -> Arra
     diagonal = schur_poles(T)
     diagonal = diagonal.real + 1j * abs(diagonal.imag)
     return doubtful[abs(diagonal[:, None] - poles).argmin(axis=1)]
+
+
+def _without_rings(poles: Array, stable: Array, time: Time) -> Array:
+    """Return the mask of stable poles, less those that are part of a scattered boundary pole.
+
+    A conversion or a sampling that came before has rounded the slow poles as coarsely as the fast
+    ones, and the entries no longer show it. It leaves a repeated pole as a tight ring about its
+    place. The ring's stable part would be huge, and cancel against the rest.
+    """
+    stable, fastest = stable.copy(), abs(poles).max(initial=0)
+    for pole in poles[~stable & (poles.imag >= 0)] if stable.any() else ():
+        nearest = np.argsort(abs(poles - pole))
+        for count in range(2, min(len(poles) - 1, _MOST_REPEATED) + 1):
+            ring = poles[nearest[:count]]
+            centre = ring.mean()
+            radius, gap = abs(ring - centre).max(), abs(poles[nearest[count]] - centre)
+            if not abs(time.margin(centre)) < _TIGHT * radius < _TIGHT**2 * gap:
+                continue
+            noise = _SAFETY * EPS * (fastest - gap) + _CLEAR * time.origin
+            if (radius / gap) ** count <= noise / gap:
+                stable[np.isin(poles, [ring, ring.conj()])] = False
+    return stable
 
 
 def _smallest_singular_values(T: Array, shifts: Array) -> Array:

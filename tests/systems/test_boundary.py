@@ -67,3 +67,19 @@ def test_an_integrator_is_shared_only_within_the_accuracy_of_the_poles():
         assert [cw.weighted_error(large, small), cw.weighted_error(small, large)] == approx(
             [expected] * 2
         )
+
+
+@pytest.mark.parametrize("speed", [1e4, 1e6])
+@pytest.mark.parametrize("slow", [(s + 1) ** 2 / s**3, (s + 2) / (s**2 + 1) ** 2])
+def test_a_repeated_pole_that_conversion_has_scattered_is_kept_whole(slow, speed):
+    lag, count = speed / (s + speed) / (s + 0.5), len(slow.poles())
+    for G in (ct.ss(slow) + ct.ss(lag), ct.ss(slow + lag)):
+        with pytest.raises(ValueError, match=f"has {count} unstable or boundary poles"):
+            cw.wreduce(G, count - 1)
+        assert reduce(G, count)[1].h2_error == approx(h2(lag), rel=1e-2)
+
+
+@pytest.mark.parametrize("speed", [1e3, 1e6, 1e10])
+def test_a_pendulum_beside_a_fast_lag_is_not_a_scattered_integrator(speed):
+    G = ct.ss(1 / (s**2 - 1)) * ct.ss(speed / (s + speed))
+    assert reduce(G, 1)[0].poles() == approx([1])

@@ -67,3 +67,10 @@ def test_resonances_near_the_level_of_rounding_stay_stable(method, dt):
 def test_poles_at_the_nyquist_frequency_cast_no_doubt_on_the_coefficients(count):
     K = ct.tf([3, -2], np.poly([-1] * count + [0.5, 0.7]), 0.1)
     assert cw.weighted_error(K, ct.ss(K)) < 1e-9
+
+
+@pytest.mark.parametrize("speed", [1e4, 1e6])
+def test_close_unstable_poles_under_a_fast_lag_are_both_real(speed):
+    slow = (1 / (s - 1) + 1 / (s - 1.001)) * speed / (s + speed) / (s + 0.5)
+    poles = cw.check_loop(ct.combine_tf([[slow], [2 * slow]]), np.zeros((1, 2))).poles
+    assert poles[poles.real > 0] == approx([1, 1.001])
