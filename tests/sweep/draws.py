@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
-from plain import Loop, Model, diagonal, side_by_side
+from plain import Loop, Model, diagonal, regulator, side_by_side
 
 import control_wirka as cw
 
@@ -27,6 +27,11 @@ class Case:
     weights: dict = field(default_factory=dict)  # models, by their keywords
     loops: list = field(default_factory=list)  # in negative feedback
     words: list = field(default_factory=list)
+
+    @property
+    def name(self):
+        """The name of a named weight."""
+        return weight if isinstance(weight := self.options.get("weight"), str) else None
 
     def __str__(self):
         def brief(value):
@@ -174,16 +179,11 @@ class Draw:
     def lqg(self, P):
         """Return the observer-based controller, for negative feedback."""
 
-        def feedback(A, B, C):
-            Q, R = 10 ** self.random.uniform(-1, 1) * C.T @ C, np.eye(B.shape[1])
-            if not self.dt:
-                return (
-                    B.T @ la.solve_continuous_are(A / self.speed, B / self.speed, Q, R) / self.speed
-                )
-            X = la.solve_discrete_are(A, B, Q, R)
-            return la.solve(R + B.T @ X @ B, B.T @ X @ A)
-
-        F, L = feedback(P.A, P.B, P.C), feedback(P.A.T, P.C.T, P.B.T).T
+        F, L = (
+            regulator(A, B, 10 ** self.random.uniform(-1, 1) * C.T @ C, self.dt)
+            for A, B, C in ((P.A, P.B, P.C), (P.A.T, P.C.T, P.B.T))
+        )
+        L = L.T
         return Model(P.A - P.B @ F - L @ P.C + L @ P.D @ F, L, F, 0 * P.D.T, P.dt)
 
     def handed(self, model, fractions=2):
@@ -218,13 +218,23 @@ class Draw:
         if case.loops:
             outputs = inputs = inputs if "preserve" in case.options else outputs
         share = 0.4 if case.loops else 1
-        if self.chance(0.2 * share):
+        if not case.loops and self.chance(0.35):
+            self.add_named_weight(case)
+        elif self.chance(0.2 * share):
             low, high = self.speed * np.array(self.pick((0.3, 2), (0, 1), (0.5, np.inf), (1, 1.2)))
             case.options["band"] = float(low), float(high)
         elif self.chance(0.5 * share):
             self.add_weight(case, "weight", self.pick((1, 1), (inputs, inputs), (inputs, 1)))
-        if self.chance(0.25 * share):
+        if self.chance(0.05 if case.name else 0.25 * share):
             self.add_weight(case, "output_weight", self.pick((1, 1), (outputs, outputs)))
+
+    def add_named_weight(self, case):
+        case.options["weight"] = self.pick("relative", "gap")
+        if case.name == "relative" and self.chance(0.4):
+            size = abs(case.model([self.speed])).max()
+            case.options["floor"] = self.pick(0, 1e-3, 0.1) * float(size)
+        if case.name == "relative" and self.chance(0.2):
+            case.options["band"] = 0.3 * self.speed, 2.0 * self.speed
 
     def add_weight(self, case, name, shape):
         if self.chance(0.2):
@@ -241,7 +251,7 @@ class Draw:
             options["method"] = self.pick("fwbt", "wirka", "irka")
         else:
             if self.chance(0.3):
-                options["p"] = 2 if "lft" in options else "inf"
+                options["p"] = 2 if "lft" in options or case.name and not is_data else "inf"
             if self.chance(0.25):
                 options["fit_feedthrough"] = True
             if self.chance(0.02 if self.dt else 0.2):
@@ -260,6 +270,7 @@ class Draw:
             case.options["rtol"] = self.pick(2, 0.5, 0.1, 1e-2, 1e-4)
             return
         kept = np.sum(case.model.poles.real > -1e-4 * self.speed)
+        kept = 0 if case.name == "gap" else kept
         least = kept if self.chance(0.8) else len(case.boundary) * self.chance(0.8)
         orders = self.random.permutation(np.arange(least, case.model.order + 2)).tolist()
         case.options["orders"] = self.pick(orders[0], orders[:2], orders[:3])

@@ -10,7 +10,7 @@ from functools import cached_property
 import control as ct
 import numpy as np
 from draws import EFFORT, generalised
-from plain import Axis, Loop, Model, gain
+from plain import Axis, Loop, Model, coprime_factors, gain, nu_gap
 
 import control_wirka as cw
 
@@ -26,7 +26,7 @@ BOUNDS = {
 WITHHELD = "coefficients|[Mm]easure (more|at|from|up|down|between)|more frequencies"
 KNOWN = (
     "was asked for|did not converge|made unstable|destabilises|meets rtol|cannot carry its order"
-    "|raises the|loses rejection"
+    "|raises the|loses rejection|the gap is"
 )
 
 
@@ -69,10 +69,13 @@ class Truth:
         self.marginal, self.rest = self.model.split(self.model.nearest(case.boundary))
         self.unstable, stable = self.rest.split(self.rest.poles.real > 0)
         self.stable = replace(stable, D=0 * stable.D)
+        D = abs(self.model.D).max()
+        self.gain = abs(self.rest(abs(self.rest.poles) + 1e-9)).max(initial=D) or 1.0
         self.kept = self.marginal.order + self.unstable.order
         self.auto, self.lft = "method" not in self.options, "lft" in self.options
-        self.p = np.inf if self.options.get("p", "inf" if self.lft else 2) == "inf" else 2
         self.is_data = isinstance(case.sys, ct.FrequencyResponseData)
+        peak = self.lft or case.name and not self.is_data
+        self.p = float(self.options.get("p", np.inf if peak else 2))
         plants = self.options.get("plant")
         self.plants = plants if isinstance(plants, list) else [plants]
         self.is_measured = any(isinstance(P, ct.FrequencyResponseData) for P in self.plants)
@@ -97,6 +100,13 @@ class Truth:
             "closed loop has feedthrough": self.p == 2 and self.lft and not self.model.dt,
             "no stable part": not self.stable.order and not case.loops,
             "no zero frequency": self.is_data and case.sys.omega.min() > 0,
+            "gap needs a model": case.name == "gap" and self.is_data,
+            "so p=2 cannot": case.name == "gap" and self.p == 2,
+            "(max_peak|max_pole) cannot go": case.name == "gap",
+            "cannot go with band or output_weight": case.name == "gap" and case.weights,
+            "output_weight must be SISO": case.name and case.weights,
+            "floor=0 needs": options.get("floor") == 0,
+            "default floor": not self.stable.order,
             "wirka": len(case.loops) > 1 or "delay" in options or self.is_measured,
         }
         return any(holds and re.search(words, refusal) for words, holds in causes.items())
@@ -122,12 +132,34 @@ class Truth:
                 E = loop.SP(omega) @ E @ loop.S(omega)
             elif loop:
                 E = E @ loop.SP(omega)
+            elif self.case.name == "relative":
+                G = self.model(omega)
+                levels, U = np.linalg.eigh(G @ G.mT.conj())
+                E = U.mT.conj() @ E / np.sqrt(abs(levels) + self.floor**2)[..., None]
             for name, weight in self.case.weights.items():
                 W = weight(omega)
                 E = E * W if weight.D.size == 1 else E @ W if name == "weight" else W @ E
             return E * self.band(omega)[:, None, None]
 
         return function
+
+    @cached_property
+    def floor(self):
+        if "floor" in self.options:
+            return self.options["floor"]
+        if self.is_data:
+            return 1e-4 * gain(self.model(self.case.sys.omega)).max()
+        return 1e-4 * Axis(self.stable.poles, self.model.dt).hinf(
+            replace(self.stable, D=self.model.D)
+        )
+
+    @cached_property
+    def valleys(self):
+        """The poles of the relative weight, roughly: where the gain meets the floor, or a zero."""
+        if self.case.name != "relative":
+            return np.zeros(0)
+        level = self.floor or 1e-4 * abs(self.model.D).max() or 1e-4
+        return coprime_factors(1 / level * self.model).poles
 
     @staticmethod
     def lag(loop, omega):
@@ -151,7 +183,7 @@ class Truth:
         edges = np.array([w for w in self.options.get("band", ()) if 0 < w < np.inf])
         poles = np.concatenate(
             [poles, self.rest.poles, 1j * edges - 0.3 * np.ptp(edges) if len(edges) > 1 else -edges]
-            + [weight.poles for weight in self.case.weights.values()]
+            + [self.valleys, *(weight.poles for weight in self.case.weights.values())]
         )
         norms = []
         for loop in self.case.loops or [None]:
@@ -166,6 +198,8 @@ class Truth:
     @cached_property
     def floors(self):
         """The errors that are lost in the rounding of the model."""
+        if self.case.name == "gap":
+            return {np.inf: 1e-6}
         whole = replace(self.rest, D=0 * self.rest.D)
         return {p: 1e-6 * (self.sizes[p] + self.norm(whole, p)) + 1e-14 for p in self.sizes}
 
@@ -206,8 +240,12 @@ class Answer:
 
     def faults(self, lower):
         yield from self.form()
-        yield from self.poles()
-        yield from self.errors()
+        if self.truth.case.name == "gap":
+            yield from self.gap()
+        else:
+            yield from self.dc_gain()
+            yield from self.poles()
+            yield from self.errors()
         for k, each in enumerate(zip(self.info.loops, self.loops, self.truth.case.loops)):
             yield from (f"loop {k}: {fault}" for fault in self.loop(*each))
         yield from self.bounds()
@@ -237,13 +275,26 @@ class Answer:
         moves_D = "fit_feedthrough" in self.options or (
             "match_dc" in self.options and info.method == "fwbt"
         )
-        size = abs(truth.rest(abs(truth.rest.poles) + 1e-9)).max(initial=abs(truth.model.D).max())
-        if not moves_D and abs(self.model.D - truth.model.D).max() > 1e-9 * size:
+        if not moves_D and abs(self.model.D - truth.model.D).max() > 1e-9 * truth.gain:
             yield f"D moved by {abs(self.model.D - truth.model.D).max():.3g}"
-        if "match_dc" in self.options and info.stable:
+
+    def dc_gain(self):
+        truth = self.truth
+        if "match_dc" in self.options and self.info.stable:
             miss = abs(self.rest([0]) - truth.rest([0])).max()
-            if miss > 1e-6 * max(size, abs(truth.rest([0])).max()):
-                yield f"the DC gain is off by {miss:.3g}, beside gains of {size:.3g}"
+            if miss > 1e-6 * max(truth.gain, abs(truth.rest([0])).max()):
+                yield f"the DC gain is off by {miss:.3g}, beside gains of {truth.gain:.3g}"
+
+    def gap(self):
+        truth, info = self.truth, self.info
+        if info.stable:
+            true = nu_gap(truth.model, self.model)
+            yield from self.differs("the gap", info.hinf_error, true, 1e-6)
+            yield from self.differs("relative_error", info.relative_error, true, 1e-6)
+            if (info.lower_bound or 0) > true * (1 + CLOSE) + 1e-6:
+                yield f"the lower bound {info.lower_bound:.6g} is above the gap {true:.6g}"
+        if not truth.marginal.order:
+            yield from self.dc_gain()
 
     def poles(self):
         truth, poles = self.truth, self.rest.poles
@@ -284,7 +335,7 @@ class Answer:
         errors = {p: self.error(p) for p in (2, np.inf)}
         yield from self.differs("h2_error", info.h2_error, errors[2], truth.floors[2])
         yield from self.differs("hinf_error", info.hinf_error, errors[np.inf], truth.floors[np.inf])
-        if size := truth.sizes[truth.p]:
+        if size := 1 if truth.case.name and truth.p > 2 else truth.sizes[truth.p]:
             true, floor = errors[truth.p] / size, truth.floors[truth.p] / size
             yield from self.differs("relative_error", info.relative_error, true, floor)
         if (info.lower_bound or 0) > errors[np.inf] * (1 + CLOSE) + truth.floors[np.inf]:

@@ -174,6 +174,36 @@ def svd(response):
     return np.linalg.svd(response, compute_uv=False)
 
 
+def regulator(A, B, Q, dt):
+    """Return the gain F of the stabilising state feedback u = -F x with the least cost."""
+    if not len(A):
+        return B.T
+    R, speed = np.eye(B.shape[1]), abs(la.eigvals(A)).max() or 1.0
+    if not dt:
+        return B.T @ la.solve_continuous_are(A / speed, B / speed, Q, R) / speed
+    X = la.solve_discrete_are(A, B, Q, R)
+    return la.solve(R + B.T @ X @ B, B.T @ X @ A)
+
+
+def coprime_factors(G):
+    """Return stable [N; M] with G = N M⁻¹. They are normalised if G is continuous and has no D."""
+    F, eye = regulator(G.A, G.B, G.C.T @ G.C, G.dt), np.eye(G.B.shape[1])
+    return Model(G.A - G.B @ F, G.B, np.vstack([G.C - G.D @ F, -F]), np.vstack([G.D, eye]), G.dt)
+
+
+def nu_gap(first, second):
+    """Return the largest sine between two models' graphs, or 1 if one winds about the other."""
+    first, second = coprime_factors(first), coprime_factors(second)
+    axis = Axis(np.append(first.poles, second.poles), first.dt)
+
+    def sines(omega):
+        U, V = (np.linalg.qr(each(omega))[0] for each in (first, second))
+        return V - U @ (U.mT.conj() @ V)
+
+    overlap = np.linalg.det(first(axis.omega).mT.conj() @ second(axis.omega))
+    return 1.0 if abs(np.angle(overlap[1:] / overlap[:-1]).sum()) > 2 else axis.hinf(sines)
+
+
 def closed_poles(P, K):
     """Return the poles of the negative feedback loop, in the s-plane."""
     L = P @ K
