@@ -20,8 +20,9 @@ from .._systems.dc_gain import with_dc_gain
 from .base import Method, Options, Outcome
 from .h2_optima import Found, H2Optima
 from .specifications import attempts, specify
-from .starts import Starts
+from .starts import Starts, kicked
 
+_BEFORE_SMALLER = 2.0  # the share of the budget after which a smaller controller is tried
 _BEFORE_CONCEDING = 0.25  # the share of the budget in which unstable poles stay
 
 
@@ -54,6 +55,7 @@ class Auto(Method):
         return not fast or self.problem.is_enough(max(0, (order - 2) // 3))
 
     def reduce(self, order: int) -> Outcome:
+        order = order if self.problem.stable.order else min(order, 0)
         if order not in self._outcomes:
             _ = self.problem.balanced  # the large dense work, before the threads are limited
             with blas_threads():
@@ -73,28 +75,32 @@ class Auto(Method):
         assert found is not None
         return found
 
-    def _search(self, specs: Sequence[Specification], order: int, known: list[Candidate]) -> Found:
-        """Run the driver. Each specification after the first is drawn on if a bound is missed."""
+    def _search(
+        self, specs: Sequence[Specification], order: int, known: list[Candidate], below: int = 2
+    ) -> Found:
+        """Run the driver on the starts of each specification in turn, while a bound is missed.
+
+        In a fragile loop the best start is often the answer for an order this far `below`.
+        """
         problem, optima = self.problem, self._optima.for_starts(specs[0], order)
         budget = Budget.of(problem, max(order, 1), self._effort)
-        streams = [
-            Starts(spec, optima, order, budget)
-            for spec in specs
-            if order >= 0 or spec.moves_unstable
-        ]
+        usable = [spec for spec in specs if order >= 0 or spec.moves_unstable]
+        streams = [Starts(spec, optima, order, budget) for spec in usable]
+        least = self.least_order or problem.least_states(specs[0].keeps_dc_gain)
+        has_smaller = below and not known and order - below >= least and problem.loops
 
         def starts(results: list[Result]) -> Iterator[Point]:
             for stream in streams:
+                share = _BEFORE_SMALLER if stream is streams[-1] else _BEFORE_CONCEDING
                 for start in stream(known + [each.candidate for each in results[:1]], results):
                     yield start
-                    if (
-                        stream is not streams[-1]
-                        and results[0].rank.missed
-                        and budget.share_spent > _BEFORE_CONCEDING
-                    ):
+                    if results[0].rank.missed and budget.share_spent > share:
                         break
                 if results and not results[0].rank.missed:
-                    return
+                    break
+            if has_smaller and (not results or results[0].is_far_off):
+                yield from streams[-1].like([self._search(specs, order - below, [], 0).candidate])
+            yield from kicked(results, budget)
 
         result, stop = minimise(starts, budget, optima.enough(specs[0], order))
         if result is None:

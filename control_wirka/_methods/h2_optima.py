@@ -24,7 +24,7 @@ from .base import Options
 from .wirka import Wirka
 
 _TOL, _MAXITER = 1e-7, 300
-_TOL_WITHIN_BOUNDS = 1e-4
+_TOL_WITHIN_BOUNDS, _STEPS_WITHIN_BOUNDS = 1e-4, 15
 _NEARLY = 1.1  # how far beyond the bounds a minimum may be, and still be polished
 _AS_GOOD = 1.02  # times the error of a minimum that ignores the bounds
 _FLOOR = 0.2  # under the weight of the starts, relative to the error of truncation
@@ -57,9 +57,8 @@ class H2Optima:
         spec, problem = self._spec, self.problem
         # Least squares can move D only where that leaves the H2 error finite.
         free = spec.free_feedthrough and problem.measure.rolls_off
-        frame = Frame.of(
-            problem.measure.rough, free, problem.dc_gain if spec.keeps_dc_gain else None
-        )
+        keeps_dc_gain = spec.keeps_dc_gain and free == spec.free_feedthrough
+        frame = Frame.of(problem.measure.rough, free, problem.dc_gain if keeps_dc_gain else None)
         return Search(problem, frame, spec.max_pole, self._effort.tick, spec.negligible)
 
     def for_starts(self, spec: Specification, order: int) -> H2Optima:
@@ -68,7 +67,7 @@ class H2Optima:
         Orders whose errors are alike share a floor, and with it their work.
         """
         problem, floor = self.problem, 0.0
-        if spec.bounds and problem.stable.order:
+        if spec.bounds and problem.loops and problem.stable.order:
             error = ratio(
                 problem.distance(problem.balanced.truncated(max(order, 0)), 2), problem.norm()
             )
@@ -84,16 +83,22 @@ class H2Optima:
         spec, problem = self._spec, self.problem
         if not (order > 0 and spec.is_error and spec.p == 2 and problem.is_one_measure):
             return None
-        if not spec.bounds:
+        if not (spec.bounds and problem.loops):
             found = self.optimum(order)
-            return found if found.candidate.keeps_loops else None
+            return found if spec.holds_for(found.candidate) else None
         search = self.for_starts(spec, order).search
         start = search.first_minima(order)[0]
         rough = Candidate(problem, start.parameters.stable_part())
         if not (spec.admits(rough) and all(each.excess(rough) < _NEARLY for each in spec.bounds)):
             return None
         start = search.minima(order)[0] if search.has_many_minima(order) else start
-        found = self._found(self._polish(start.sections, _TOL_WITHIN_BOUNDS))
+        effort = self._effort
+        steps = effort.maxiter or _STEPS_WITHIN_BOUNDS
+        found = self._found(
+            self.search.minimise(start.sections, effort.tol or _TOL_WITHIN_BOUNDS, steps, True)
+        )
+        if found.stop is Stop.MAXITER and not effort.maxiter:
+            found = found._replace(stop=Stop.BUDGET)
         return found if spec.holds_for(found.candidate) else None
 
     def enough(self, spec: Specification, order: int) -> float:
@@ -102,7 +107,7 @@ class H2Optima:
         if not (spec.negligible and spec.is_error):
             return 0.0
         negligible = spec.negligible * problem.norm(spec.p)
-        if order <= 0 or spec.p != 2 or spec.moves_unstable:
+        if order <= 0 or spec.p != 2 or spec.moves_unstable or not problem.loops:
             return negligible
         least = self.search.first_minima(order)[0].parameters.stable_part()
         return max(negligible, _AS_GOOD * problem.error(least))

@@ -21,6 +21,7 @@ from .base import Options
 _POLE_GROWTH = 3.0  # the default max_pole, over the full controller's fastest pole
 # With dt= it keeps the poles from z = -1, where they chatter, unless the model's own are near it.
 _CALM, _NEARER_NYQUIST = {True: 3.0, False: 9.0}, 1.25  # z = -0.5 in a loop, and else -0.8
+_HIGHEST_FLOOR = 0.05
 _NEGLIGIBLE = 1e-5  # a relative error that is not worth more search within the bounds
 
 
@@ -45,13 +46,13 @@ def specify(problem: Problem, options: Options) -> Specification:
     bounds = bounds_of(problem, options, lambda kind: kind.default)
     return Specification(
         problem,
-        _objective(problem, options.p, _NEGLIGIBLE / 100 if bounds else EPS),
+        _objective(problem, options.p, _error_floor(bounds)),
         options.p,
         bounds,
         keeps_dc_gain=options.match_dc,
         free_feedthrough=options.fit_feedthrough,
         max_pole=options.max_pole or _default_max_pole(problem, options),
-        negligible=_NEGLIGIBLE if bounds and not problem.lft else 0.0,
+        negligible=_NEGLIGIBLE if bounds and problem.loops and not problem.lft else 0.0,
         moves_unstable=problem.lft and problem.unstable.order > 0,
     )
 
@@ -96,8 +97,17 @@ def _objective(problem: Problem, p: float, negligible: float) -> tuple[Term, ...
     if problem.lft:
         return tuple(ClosedLoopNorm(k, p) for k in range(len(problem.loops)))
     measures = [problem.measure] if p == 2 and problem.is_one_measure else problem.measures
-    floor = negligible * problem.norm(p)
+    floor = negligible * (problem.norm(p) or 1.0)
     return tuple(WeightedError(measure, p, floor) for measure in measures)
+
+
+def _error_floor(bounds: tuple[Bound, ...]) -> float:
+    """Return the relative error below which a descent no longer trades a bound for less of it.
+
+    The logarithm of the error would hold a descent at the full model, even if that misses a bound.
+    """
+    missed = min(1 - min((bound.limit for bound in bounds), default=1), _HIGHEST_FLOOR)
+    return max(missed, _NEGLIGIBLE / 100) if bounds else EPS
 
 
 def _has_defaults(problem: Problem, options: Options) -> bool:
@@ -113,4 +123,4 @@ def _default_max_pole(problem: Problem, options: Options) -> float:
         )
     if problem.time.discrete or not _has_defaults(problem, options):
         return np.inf
-    return _POLE_GROWTH * float(abs(poles).max(initial=0))
+    return _POLE_GROWTH * float(abs(poles).max(initial=0)) or np.inf

@@ -31,6 +31,8 @@ from .h2_optima import H2Optima
 
 _MINIMA, _SAME_MINIMUM = 3, 1e-2  # of the H2 error that serve as starts, and their least distance
 _LADDER = 8  # the work of a search through all lower orders, in steps for each
+_FAR = 3.0  # the logarithm of the first bound's excess
+_REGAINING = 0.35  # the share of the budget that one batch of lost starts may take
 _KICKS, _KICK_SIZES = 8, (1.0, 0.3, 0.1)
 _GAINS = 0.5 ** np.array([1, 2, 3, 5, 8, 12, 20, 40])
 
@@ -45,60 +47,69 @@ class Starts:
         nothing = Dense.gain(0 * problem.stable.D, problem.time)
         self._unstable = problem.unstable if spec.moves_unstable else nothing
         self._states, self._order = order, order + self._unstable.order
-        dc_gain = None if frame.dc_gain is None else frame.dc_gain + self._unstable.dc_gain
+        dc_gain = problem.dc_gain + self._unstable.dc_gain if spec.keeps_dc_gain else None
         self._frame = replace(frame, free_feedthrough=spec.free_feedthrough, dc_gain=dc_gain)
         self._costs: list[float] = []  # of the H2 minima among the starts
         self._lost: list[Parameters] = []
+        self._first: Parameters | None = None
 
     def __call__(self, known: Sequence[Candidate], results: list[Result]) -> Iterator[Point]:
-        """Yield the starts that keep the loops, or can be made to. `results` are those so far."""
-        likely = self._admitted(self._likely(known))
-        yield from sorted(likely, key=lambda start: merit(start, np.ones(len(start.levels) - 1)))
-        yield from self._regained(self._lost[:2], results)
-        yield from self._admitted(self._others())
+        """Yield the starts that keep the loops, or can be made to. `results` are those so far.
+
+        They come in batches of rising cost, and within a batch the lowest merit first. A likely
+        start that is far beyond the bounds waits for the second batch.
+        """
+        likely = sorted(self._admitted(self._likely(known)), key=_promise)
+        far = [start for start in likely if start.levels[1:2].sum() > _FAR]
+        yield from (start for start in likely if start not in far)
+        others = [*far, *self._admitted(self._others())]
+        yield from sorted([*others, *self._regained(bool(results or others))], key=_promise)
+        yield from self._admitted(self._further_minima())
         if not results:
-            yield from islice(self._admitted(self._weaker()), 1)
-        yield from self._regained(self._lost[2:], results)
-        yield from self._kicked(results)
+            yield from islice(self._admitted(self._weaker(), keep_lost=False), 1)
+        while self._lost and not self._budget.is_overdrawn:
+            yield from sorted(self._regained(bool(results)), key=_promise)
+
+    def like(self, candidates: Sequence[Candidate]) -> Iterator[Point]:
+        """Yield these answers of lower orders as starts."""
+        return self._admitted(self._known(candidates))
 
     def best_fit(self) -> Candidate:
         """Return the likeliest start, for when none keeps the loops."""
-        if not self._lost:
+        if self._first is None:
             raise np.linalg.LinAlgError("there is no start")
-        return self._spec.candidate(self._lost[0])
+        return self._spec.candidate(self._first)
 
-    def _admitted(self, starts: Iterable[Parameters]) -> Iterator[Point]:
+    def _admitted(self, starts: Iterable[Parameters], keep_lost: bool = True) -> Iterator[Point]:
         for parameters in starts:
+            self._first = self._first or parameters
             if point := Point.at(self._spec, parameters, self._budget):
                 yield point
-            else:
+            elif keep_lost:
                 self._lost.append(parameters)
 
-    def _regained(self, lost: list[Parameters], results: list[Result]) -> Iterator[Point]:
-        for start in lost:
-            if self._budget.is_overdrawn or results and self._budget.share_spent > 1:
-                return
-            if point := regained(self._spec, start, self._budget):
-                yield point
+    def _regained(self, has_others: bool) -> list[Point]:
+        """Regain lost loops for a share of the budget, from either end of the list in turn."""
+        budget, found = self._budget, []
+        end = budget.share_spent + _REGAINING
+        while self._lost and not budget.is_overdrawn:
+            if point := regained(self._spec, self._lost.pop(-(len(self._lost) % 2)), budget):
+                found.append(point)
+            if budget.share_spent > end and (found or has_others):
+                break
+        return found
 
-    def _kicked(self, results: list[Result]) -> Iterator[Point]:
-        """Yield the best result so far after a random step, as long as the loops allow."""
-        random = np.random.default_rng(0)
-        for _ in range(_KICKS if results and results[0].point.anchor.spec is self._spec else 0):
-            best = results[0]
-            subproblem = Subproblem(best.point, best.weights, None)
-            step = subproblem.basis @ random.standard_normal(subproblem.basis.shape[1])
-            moved = (best.point.parameters.moved(size * step) for size in _KICK_SIZES)
-            starts = filter(None, (each.at_dc_gain(subproblem.reach) for each in moved))
-            points = filter(None, (Point.at(self._spec, each, self._budget) for each in starts))
-            yield from islice(points, 1)
-
-    def _likely(self, known: Sequence[Candidate]) -> Iterator[Parameters]:
+    def _known(self, known: Sequence[Candidate]) -> Iterator[Parameters]:
         for candidate in known:
             if self._spec.moves_unstable or candidate.unstable is None:
                 yield from self._like(candidate.part, candidate.unstable or self._unstable)
+
+    def _likely(self, known: Sequence[Candidate]) -> Iterator[Parameters]:
+        yield from self._known(known)
         if self._states > 0:
-            yield from self._distinct(self._search.first_minima(self._states))
+            # Without loops, the search through all lower orders has been made already.
+            search = self._search.first_minima if self._problem.loops else self._search.minima
+            yield from self._distinct(search(self._states))
         if self._states >= 0:
             yield from self._truncations(self._problem.balanced)
         if self._spec.moves_unstable:
@@ -109,9 +120,13 @@ class Starts:
             yield from self._keeping_modes()
             yield from self._from_below()
             yield from self._truncations(self._problem.plain_balanced)
+        yield from self._fewer_unstable()
+
+    def _further_minima(self) -> Iterator[Parameters]:
+        """The minima of the H2 error that a search through all lower orders finds."""
+        if self._states > 0:
             self._budget.charge(_LADDER * self._states)
             yield from self._distinct(self._search.minima(self._states))
-        yield from self._fewer_unstable()
 
     def _truncations(self, balanced: Balanced) -> Iterator[Parameters]:
         yield from self._like(balanced.truncated(self._states), self._unstable)
@@ -132,7 +147,7 @@ class Starts:
 
     def _fewer_unstable(self) -> Iterator[Parameters]:
         """The best stable fit, with none of the unstable poles."""
-        if self._unstable.order:
+        if self._unstable.order and (self._problem.stable.order or not self._order):
             best = self._search.first_minima(self._order)[0].sections if self._order else None
             yield from self._at(best, 0 * self._unstable.D, None)
 
@@ -194,7 +209,26 @@ class Starts:
             mirrored = Sections.from_modes(modes, search.widened(search.pole_range, poles))
         parameters = Parameters(frame, sections, D, mirrored)
         with contextlib.suppress(np.linalg.LinAlgError):
-            if frame.dc_gain is not None and sections and not parameters.has_dc_gain:
+            if frame.dc_gain is not None and frame.free_feedthrough:
+                parameters = replace(parameters, D=D + parameters.dc_gap.reshape(D.shape))
+            elif frame.dc_gain is not None and sections and not parameters.has_dc_gain:
                 refitted = search.fitted(sections).parameters
                 parameters = replace(parameters, stable=refitted.stable, D=refitted.D)
             yield parameters
+
+
+def kicked(results: list[Result], budget: Budget) -> Iterator[Point]:
+    """Yield the best result so far after a random step, as long a one as the loops allow."""
+    random = np.random.default_rng(0)
+    for _ in range(_KICKS if results and results[0].point.parameters.can_move else 0):
+        best = results[0]
+        subproblem, spec = Subproblem(best.point, best.weights), best.point.anchor.spec
+        step = subproblem.basis @ random.standard_normal(subproblem.basis.shape[1])
+        moved = (best.point.parameters.moved(size * step) for size in _KICK_SIZES)
+        starts = filter(None, (each.at_dc_gain(subproblem.reach) for each in moved))
+        yield from islice(filter(None, (Point.at(spec, each, budget) for each in starts)), 1)
+
+
+def _promise(start: Point) -> float:
+    """Return the merit of a start with every bound as a mere cost."""
+    return merit(start, np.ones(len(start.levels) - 1))

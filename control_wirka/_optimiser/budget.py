@@ -14,7 +14,7 @@ from .._support.base import SMALL_STATES
 
 _MOST_STEPS, _FEWEST_STEPS = 170, 40
 _OPERATIONS = 1e10  # of all steps together, which leaves a large problem fewer of them
-_OVERDRAFT = 2.0  # descents that are under way may go on until so many budgets are spent
+_OVERDRAFT = 1.0  # descents that are under way may go on for this share of the budget
 
 
 class Stop(Enum):
@@ -48,6 +48,7 @@ class Budget:
     steps: float
     effort: Effort
     spent: float = 0.0
+    share: float = 3.0  # of the steps, that the search means to take
     longest: int = 0  # the most steps in one descent
     cut_short: bool = False  # whether the user's maxiter ended a descent
 
@@ -67,7 +68,7 @@ class Budget:
 
     @property
     def is_overdrawn(self) -> bool:
-        return self.share_spent > _OVERDRAFT
+        return self.share_spent > max(self.share, 1) + _OVERDRAFT
 
     def charge(self, steps: float = 1.0) -> None:
         self.spent += steps

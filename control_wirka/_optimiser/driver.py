@@ -18,14 +18,25 @@ _MET = 3e-3  # on nodes that miss the peaks, a bound that is exceeded by less co
 # The tolerance and the most steps of a descent. A peak has long, flat valleys and needs more.
 _SEARCH = {2: (1e-2, 50), np.inf: (4e-3, 50)}
 _POLISH = {2: (1e-3, 20), np.inf: (2e-4, 60)}
-_POLISH_ROUNDS = 4
+_POLISH_ROUNDS = (1, 2, 4, 4)  # each has the steps over this number
 _FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
 _HEADWAY, _CLOSE = 0.7, 0.03  # a heavier weight is the last if it leaves this share of the excess
 _SAME = 1e-2  # results whose logarithms are this close have met
 _FINALISTS = 3
 _BEHIND = 0.25  # a merit this far above the lowest, for each unit of weight, is given up
-# How many starts must agree, and the share of the budget: without bounds, within them, or not.
-_PATIENCE = {None: (3, 1.5), True: (2, 0.25), False: (4, 1.0)}
+_FAR_OFF = np.log(1.6)  # an excess over the first bound that is worth a long search
+
+
+class Patience(NamedTuple):
+    """How many starts must agree to end a search, and its share of the budget."""
+
+    agreeing: int
+    share: float
+
+
+_UNBOUNDED, _WITHIN, _BEYOND, _FAR_BEYOND = (
+    Patience(*each) for each in ((3, 1.5), (2, 0.25), (4, 1.0), (6, 3.0))
+)
 
 
 class Result(NamedTuple):
@@ -45,6 +56,11 @@ class Result(NamedTuple):
     def rank(self) -> Rank:
         """The rank by the figures on the nodes."""
         return Rank.of(self.point.levels, _MET)
+
+    @property
+    def is_far_off(self) -> bool:
+        """Whether the first bound is missed by far."""
+        return bool(np.any(self.point.levels[1:2] > _FAR_OFF))
 
     def descended(
         self, weights: Array, tol: float, steps: int, rival: float = np.inf
@@ -78,12 +94,15 @@ def minimise(
 
 def _reason_to_stop(best: Result, ends: list[Rank], enough: float, budget: Budget) -> Stop | None:
     missed, cost = best.rank
-    agreeing, share = _PATIENCE[not missed if len(best.weights) else None]
+    agreeing, share = _BEYOND if missed else _WITHIN if len(best.weights) else _UNBOUNDED
+    if best.is_far_off:
+        agreeing, share = _FAR_BEYOND
+    budget.share = share
     if not missed and np.exp(cost) <= enough:
         return Stop.NEGLIGIBLE
     if sum(end <= (missed, cost + _SAME) for end in ends) >= agreeing:
         return Stop.AGREED
-    return Stop.BUDGET if budget.share_spent > share else None
+    return Stop.BUDGET if budget.share_spent > (share if len(ends) > 1 else max(share, 1)) else None
 
 
 def _tightened(start: Point, others: list[Result]) -> Iterator[Result]:
@@ -124,6 +143,7 @@ def _best_polished(results: list[Result]) -> Result | None:
     """Polish the results in turn, while their rank on the nodes beats the best true one."""
     best: tuple[Rank, Result] | None = None
     for result in results[:_FINALISTS]:
+        result.point.anchor.budget.spent = 0  # polishing has a budget of its own
         if best and (result.rank.missed, result.rank.cost + _SAME) >= best[0]:
             break
         for polished in _polished(result):
@@ -141,8 +161,8 @@ def _polished(result: Result) -> Iterator[Result]:
     tol, steps = _POLISH[spec.p]
     if sharp := Point.at(spec, result.point.parameters, budget, sharp=True):
         result = result._replace(point=sharp)
-        for _ in range(_POLISH_ROUNDS):
-            result, settled = result.descended(weights, budget.effort.tol or tol, steps)
+        for share in _POLISH_ROUNDS:
+            result, settled = result.descended(weights, budget.effort.tol or tol, steps // share)
             yield result
             if spec.rank(result.candidate).missed > missed:
                 weights = np.where(held, _HEAVIER * weights, 1.0)

@@ -20,6 +20,7 @@ _AROUND = np.array([-2, -1, 0, 1, 2]) / 3  # further nodes at a peak, in steps o
 _BEYOND = 30.0  # how far past the outer nodes two more stand for zero and infinite frequency
 _PLACES = np.arange(4) / 4
 _OTHERS = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
+_AMPLIFICATION = 2.5  # of the values by a cubic; beyond it only the nodes count
 _APART = 1e-10  # the least relative distance between nodes that are not data
 
 
@@ -83,12 +84,21 @@ class Nodes:
         if not self._smooth or count < 4:
             return np.arange(count)[:, None], np.ones((count, 1, 1))
         around = np.clip(np.arange(count) - 1, 0, count - 4)[:, None] + np.arange(4)
-        x = np.log(omega[around] / omega[:, None])
-        widths = np.append(np.log(omega[1:] / omega[:-1]), 0)
-        widths[[0, -2]] = 0  # the outer nodes are too far off
-        others = x[:, _OTHERS]
-        distances = (widths[:, None] * _PLACES)[:, :, None, None] - others[:, None]
-        return around, (distances / (x[:, :, None] - others)[:, None]).prod(axis=3)
+        # A response is smooth in ω towards zero frequency, and in 1 / ω towards infinity.
+        both = np.array([_cubic_shares(x, around) for x in (omega, 1 / omega)])
+        amplification = abs(both).sum(axis=3).max(axis=2)
+        shares = both[amplification.argmin(axis=0), np.arange(count)]
+        unsafe = amplification.min(axis=0) > _AMPLIFICATION
+        shares[unsafe] = (around == np.arange(count)[:, None])[unsafe, None]
+        return around, shares
+
+
+def _cubic_shares(x: Array, around: Array) -> Array:
+    """Return Lagrange's weights of the nodes around each interval, at the places in it."""
+    known = x[around] - x[:, None]
+    places, others = np.diff(x, append=x[-1])[:, None] * _PLACES, known[:, _OTHERS]
+    factors = (places[:, :, None, None] - others[:, None]) / (known[:, :, None] - others)[:, None]
+    return factors.prod(axis=3)
 
 
 class Trial:

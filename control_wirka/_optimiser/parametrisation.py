@@ -90,6 +90,10 @@ class Parameters:
     def order(self) -> int:
         return sum(sections.order for sections, _ in self.blocks)
 
+    @property
+    def can_move(self) -> bool:
+        return bool(self.blocks) or self.frame.free_feedthrough and self.frame.dc_gain is None
+
     def regrouped(self) -> Parameters:
         """Return the same model, in which real poles that have come close share a section."""
         stable, unstable = (each and each.regrouped() for each in (self.stable, self.unstable))
@@ -105,7 +109,9 @@ class Parameters:
         )
         stable = replace(stable, D=frame.unit * self.D)
         if frame.dc_gain is not None:
-            stable = with_dc_gain(stable, frame.dc_gain - unstable.dc_gain)
+            gain = frame.dc_gain - unstable.dc_gain
+            by_feedthrough = replace(stable, D=stable.D + gain - stable.dc_gain)
+            stable = by_feedthrough if frame.free_feedthrough else with_dc_gain(stable, gain)
         return stable, unstable
 
     def stable_part(self) -> Dense:
@@ -178,7 +184,7 @@ class Parameters:
     @property
     def has_dc_gain(self) -> bool:
         """Whether the DC gain is the one that must be kept."""
-        return bool(abs(self._dc_gap()).max() <= _DC_TOLERANCE**0.5)
+        return bool(abs(self.dc_gap).max() <= _DC_TOLERANCE**0.5)
 
     def at_dc_gain(self, reach: Array) -> Parameters | None:
         """Restore the DC gain by the shortest step that moves no pole, or return None."""
@@ -192,14 +198,16 @@ class Parameters:
             own[sections.pairs :, 2 + sections.B.shape[2] :] = 0  # a single pole has no b₁
             start += _coefficients(sections)
         for _ in range(8):
-            gap = moved._dc_gap()
+            gap = moved.dc_gap
             if abs(gap).max() <= _DC_TOLERANCE:
                 break
             step = np.linalg.lstsq(moved._dc_jacobian() * scales, gap, rcond=None)[0]
             moved = moved.moved(scales * step)
         return moved if moved.has_dc_gain else None
 
-    def _dc_gap(self) -> Array:
+    @property
+    def dc_gap(self) -> Array:
+        """What the DC gain lacks of the one that must be kept, entry by entry."""
         assert self.frame.dc_gain is not None
         return (self.frame.dc_gain / self.frame.unit - self.response(_DC)[..., 0].real).ravel()
 

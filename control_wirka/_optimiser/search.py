@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -74,9 +74,11 @@ class Search:
         self.problem, self.frame, self._fastest, self._tick = problem, frame, fastest, tick
         self.squares = LeastSquares(problem.measure, frame)
         self._negligible = (negligible * self.squares.norm) ** 2
-        self._growth = Growth(self.squares.base, problem.stable)
-        poles = np.concatenate([problem.stable.poles, problem.left.poles, problem.right.poles])
-        poles = np.append(problem.time.to_s(poles), -slowest_motion(problem.stable))
+        # Without a stable part, the poles that can move set the scale.
+        self._guide = problem.stable if problem.stable.order else problem.unstable
+        poles = np.concatenate([self._guide.poles, problem.left.poles, problem.right.poles])
+        slowest = slowest_motion(self._guide) if self._guide.order else 1.0
+        poles = np.append(problem.time.to_s(poles), -slowest)
         if isinstance(problem.measure, DataMeasure) and not problem.time.discrete:
             # A pole beyond the samples may have passed for a feedthrough in the first fit.
             poles = np.append(poles, -_LEEWAY * problem.measure.table.measured[-1])
@@ -89,6 +91,10 @@ class Search:
             [self.step_work(r) for r in range(1, min(problem.stable.order, MAX_ORDER) + 1)]
         )
         self._ladder = max(2, int(np.sum(_STEPS_PER_ORDER * work <= _LADDER_WORK)))
+
+    @cached_property
+    def _growth(self) -> Growth:
+        return Growth(self.squares.base, self._guide)
 
     def step_work(self, order: int) -> float:
         """Roughly the operations in one Newton step; an array operation counts as 300."""

@@ -21,6 +21,7 @@ _FALLS = np.array([2, 1, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001])
 _POOR, _FAIR, _GOOD = 0.25, 0.4, 0.6  # shares of the predicted gain
 _LESS, _MORE, _AFTER_FAILURE = 0.3, 2.0, 5.0  # changes of the damping
 _BITE = 0.03  # of the damping whose cost equals a failed step's predicted gain
+_CORRECTIONS = 2  # of a step that gains less than a fair share
 _PACE, _HOPE = 4, 4.0  # what is left to gain is taken as this many times the gain of the last steps
 
 
@@ -51,18 +52,16 @@ def descend(
     The tolerance grows with the penalty: a heavy weight does not make small gains matter.
     """
     point, verified, budget = start, start, start.anchor.budget
-    merits, curvature = [merit(start, weights)], None
+    merits = [merit(start, weights)]
     history: list[float] = []
     least, pressures = tol, weights
-    while len(history) < steps and not budget.is_overdrawn:
-        subproblem = Subproblem(point, weights, curvature)
+    while len(history) < steps and start.parameters.can_move and not budget.is_overdrawn:
+        subproblem = Subproblem(point, weights)
         least = tol * (1 + weights @ np.clip(point.levels[1:], 0, 1))
         trial, damping = _step(subproblem, weights, damping, least)
         if trial is None or not budget.allows_step(len(history)):
             break
-        regrouped = trial.is_anchored  # then the coefficients may be others
-        point, curvature = trial, None if regrouped else subproblem.curvature()
-        pressures = subproblem.pressures()
+        point, pressures = trial, subproblem.pressures()
         verified = point if point.is_anchored else verified
         merits.append(merit(point, weights))
         history.append(float(np.exp(point.levels[0])))
@@ -93,8 +92,13 @@ def _step(
                 break
             trial = tried(step)
             biting = predicted / (step.x @ step.x) * _BITE
-            if trial and gain(trial) < _FAIR * predicted:
-                trial = max(trial, tried(subproblem.corrected(step, trial)), key=gain)
+            for _ in range(_CORRECTIONS):
+                if not trial or gain(trial) > _FAIR * predicted:
+                    break
+                corrected = tried(step := subproblem.corrected(step, trial))
+                if gain(corrected) <= gain(trial):
+                    break
+                trial = corrected
             if trial and gain(trial) > 0 and trial.has_drifted:
                 trial = trial.anchored()
             if (share := gain(trial) / predicted) > 0:

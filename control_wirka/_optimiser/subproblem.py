@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, cast
+from collections.abc import Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import lapack
@@ -26,13 +27,9 @@ class Step(NamedTuple):
 
 
 class Subproblem:
-    """The figures linearised at a point, with the Gauss-Newton curvature of their Lagrangian.
+    """The figures linearised at a point, with the Gauss-Newton curvature of their Lagrangian."""
 
-    The multipliers are only known after a solution. So the `curvature` is that of the step before,
-    but for an H2 objective's, whose multiplier is 1.
-    """
-
-    def __init__(self, point: Point, weights: Array, curvature: Array | None) -> None:
+    def __init__(self, point: Point, weights: Array) -> None:
         self.point, self._weights, parameters = point, np.append(1, weights), point.parameters
         point.anchor.budget.charge(1 if len(weights) or point.anchor.spec.p != 2 else _SMOOTH_STEP)
         tops = np.maximum(point.levels, [-np.inf] + [0] * len(weights))
@@ -54,34 +51,25 @@ class Subproblem:
         self.reach = np.divide(1, effect, out=np.zeros(len(effect)), where=effect > 0)
         self.basis = basis = parameters.directions(self.reach)
         metric, eye = basis.T @ self._metric @ basis, np.eye(basis.shape[1])
-        self._base: Array = metric * self._smooth
+        self._hessian: Array = metric * self._smooth
         self._damper: Array = eye if self._smooth else eye + _MOVEMENT * metric
         self._values, self._gradients = self._values_at(point), gradients @ basis
         self._limits = parameters.pole_limits()
-        self._hessian = self._base + (0 * eye if curvature is None else basis.T @ curvature @ basis)
-        self._multipliers: Array | None = None if curvature is None else np.zeros(0)
-
-    def curvature(self) -> Array:
-        """Return the curvature under the multipliers of the last solution."""
-        total: Any = np.zeros(self._metric.shape)
-        assert self._multipliers is not None
-        for k, rows in list(enumerate(self._rows.values()))[self._smooth :]:
-            if (own := self._multipliers[self._edges[k] : self._edges[k + 1]]).any():
-                total += rows.curvature(own)
-        return total
+        self._multipliers = np.zeros(0)
 
     def pressures(self) -> Array:
         """Return each bound's multiplier in the last solution: the least weight that holds it."""
-        assert self._multipliers is not None
         own = self._multipliers[: len(self._figure)]
         return np.bincount(self._figure, own, len(self._weights))[1:]
 
     def solve(self, damping: float, most_fall: float) -> Step:
         """Return the step that minimises the damped model, where no excess may fall by more."""
         self._least_rises = -np.append(np.inf, np.minimum(self._excess, most_fall))
-        if self._multipliers is None:
-            self._factor(damping)._solved(self._values, self._gradients)
-            self._hessian = self._base + self.basis.T @ self.curvature() @ self.basis
+        if not len(self._multipliers):  # a first solution gives them, and so the curvature
+            step = self._factor(damping)._solved(self._values, self._gradients)
+            if not (curvatures := list(self._curvatures())):
+                return step
+            self._hessian = self._hessian + self.basis.T @ sum(curvatures) @ self.basis
         return self._factor(damping)._solved(self._values, self._gradients)
 
     def corrected(self, step: Step, trial: Point) -> Step:
@@ -93,6 +81,12 @@ class Subproblem:
             gradients = gradients.copy()
             gradients[0] = (slopes - self._metric @ step.change) @ self.basis
         return self._solved(self._values_at(trial) - self._gradients @ step.x, gradients)
+
+    def _curvatures(self) -> Iterator[Array]:
+        """Yield that of each active reading but an H2 objective, which is known beforehand."""
+        for k, rows in list(enumerate(self._rows.values()))[self._smooth :]:
+            if (own := self._multipliers[self._edges[k] : self._edges[k + 1]]).any():
+                yield rows.curvature(own)
 
     def _values_at(self, point: Point) -> Array:
         found = [rows.values(point.figures[k][place]) for (k, place), rows in self._rows.items()]
@@ -133,6 +127,6 @@ def least_distance(G: Array, h: Array) -> tuple[Array, Array]:
         u = nnls(E, target, maxiter=10 * len(h))[0]
     except (RuntimeError, ValueError) as error:
         raise np.linalg.LinAlgError("the subproblem has no solution") from error
-    if not (gap := 1 - E[-1] @ u) > 0:
+    if not (gap := 1 - E[-1] @ u) > _RIDGE:
         raise np.linalg.LinAlgError("the subproblem has no solution")
     return E[:-1] @ u * (scale / gap), u / sizes * (scale / gap)
