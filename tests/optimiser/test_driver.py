@@ -34,7 +34,7 @@ def test_bounds_that_hold_in_their_order_come_before_any_error():
         rank(0.001, 1.02, 1, 1),
         LOST,
     ]
-    assert sorted(best_first[::-1]) == best_first
+    assert sorted(best_first[3:] + best_first[:3]) == best_first
 
 
 def test_a_later_bound_that_is_missed_multiplies_the_error():
