@@ -30,7 +30,7 @@ class Stop(Enum):
     NEGLIGIBLE = "a local minimum, with nothing of note left to gain"
     BUDGET = "a local minimum, the best within the budget"
     MAXITER = "the error still fell after maxiter={maxiter} iterations"
-    LOST = "nothing was found that keeps the loop"
+    LOST = "nothing stable was found"
 
 
 class Effort(NamedTuple):

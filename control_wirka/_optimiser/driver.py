@@ -16,9 +16,9 @@ from .sqp import FIRST_DAMPING, descend, merit
 
 _MET = 3e-3  # on nodes that miss the peaks, a bound that is exceeded by less counts as met
 # The tolerance and the most steps of a descent. A peak has long, flat valleys and needs more.
-_SEARCH = {2: (1e-2, 50), np.inf: (4e-3, 50)}
-_POLISH = {2: (1e-3, 20), np.inf: (2e-4, 60)}
-_POLISH_ROUNDS = (1, 2, 4, 4)  # each has the steps over this number
+_SEARCH = {2: (1e-2, 50), np.inf: (2e-3, 50)}
+_POLISH = {2: (2e-3, 8), np.inf: (2e-4, 60)}
+_POLISH_ROUNDS = (1, 2, 2, 2)  # each has the steps over this number
 _FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
 _HEADWAY, _CLOSE = 0.7, 0.03  # a heavier weight is the last if it leaves this share of the excess
 _SAME = 1e-2  # results whose logarithms are this close have met
@@ -66,7 +66,7 @@ class Result(NamedTuple):
         self, weights: Array, tol: float, steps: int, rival: float = np.inf
     ) -> tuple[Result, bool]:
         """Return the end of a further descent, and whether its own nodes bear it out."""
-        run = descend(self.point, weights, tol, steps, min(max(self.damping, 1e-3), 1.0), rival)
+        run = descend(self.point, weights, tol, steps, max(self.damping, 1e-3), rival)
         return Result(
             run.end, weights, self.history + run.history, run.pressures, run.damping
         ), run.settled

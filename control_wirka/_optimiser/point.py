@@ -121,6 +121,6 @@ class Point:
         for trial, anchored in zip(self._trials, self.anchor.phases):
             change = np.append(0, trial.phase - anchored)
             turns = (change[1:] - change[:-1] + np.pi) % (2 * np.pi) - np.pi
-            if abs(turns).max() > _DRIFT or trial.nodes.loop and abs(turns.sum()) > np.pi / 2:
+            if abs(turns).max() > _DRIFT or abs(turns.sum()) > np.pi / 2:
                 return True
         return False

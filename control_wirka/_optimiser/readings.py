@@ -20,7 +20,7 @@ from .nodes import Trial
 _TINY = float(np.finfo(float).tiny)
 _FAINT = 1e-30  # a gain this far below the peak stands for all lower ones
 _FLANKS = np.array([-3, -1, 0, 1, 3])  # places around a top that enter a step with it
-_MOST_TOPS, _MOST_OTHERS = 40, 60  # nodes that stand for the peaks of one term in a step
+_MOST_TOPS, _MOST_OTHERS = 40, 24  # nodes that stand for the peaks of one term in a step
 _LEAST_GAP = 0.02  # singular values that are closer than this, relatively, count as this far apart
 _STRIDE = 3  # of the nodes, for the metric of a peak
 

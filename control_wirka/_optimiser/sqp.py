@@ -11,18 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.base import Array
+from .._support.base import EPS, Array
 from .point import Point
 from .subproblem import Step, Subproblem
 
-FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-10
+FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-10, 1e12
+_POOR, _FAIR, _GOOD = 0.25, 0.4, 0.6  # shares of the predicted gain
+_LESS, _MORE, _AFTER_FAILURE = 0.35, 2.0, 4.0  # changes of the damping
+_BITE = 0.03  # of the damping whose cost equals a failed step's predicted gain
 # The most by which an excess is asked to fall, in each of the attempts at one step.
 _FALLS = np.array([2, 1, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001])
-_POOR, _FAIR, _GOOD = 0.25, 0.4, 0.6  # shares of the predicted gain
-_LESS, _MORE, _AFTER_FAILURE = 0.3, 2.0, 5.0  # changes of the damping
-_BITE = 0.03  # of the damping whose cost equals a failed step's predicted gain
 _CORRECTIONS = 2  # of a step that gains less than a fair share
+_ABOVE_PRESSURE, _MEMORY = 1.3, 0.5  # a step's weights over the multipliers, and over the last ones
+_LEAST_WEIGHT = 3.0
 _PACE, _HOPE = 4, 4.0  # what is left to gain is taken as this many times the gain of the last steps
+_RESTORED = 1e-3  # the excess that may be left over a bound which its weight holds
 
 
 class Descent(NamedTuple):
@@ -32,7 +35,16 @@ class Descent(NamedTuple):
     history: list[float]
     damping: float
     pressures: Array  # the bounds' multipliers in the last step
-    settled: bool  # whether the end's own nodes bear out its merit
+    settled: bool  # whether the end's own nodes bear out its figures
+
+
+class _Move(NamedTuple):
+    """A step that was taken, with its gain of merit under the weights that judged it."""
+
+    point: Point
+    gain: float
+    weights: Array
+    damping: float  # for the next step
 
 
 def merit(point: Point, weights: Array) -> float:
@@ -51,47 +63,56 @@ def descend(
 
     The tolerance grows with the penalty: a heavy weight does not make small gains matter.
     """
-    point, verified, budget = start, start, start.anchor.budget
-    merits = [merit(start, weights)]
+    last, verified, budget = _Move(start, 0.0, 0 * weights, damping), start, start.anchor.budget
+    gains: list[float] = []
     history: list[float] = []
-    least, pressures = tol, weights
+    pressures = weights
     while len(history) < steps and start.parameters.can_move and not budget.is_overdrawn:
-        subproblem = Subproblem(point, weights)
-        least = tol * (1 + weights @ np.clip(point.levels[1:], 0, 1))
-        trial, damping = _step(subproblem, weights, damping, least)
-        if trial is None or not budget.allows_step(len(history)):
+        least = tol * (1 + last.weights @ np.clip(last.point.levels[1:], 0, 1))
+        subproblem = Subproblem(last.point, weights)
+        move = _step(subproblem, weights, last, least)
+        if move is None or not budget.allows_step(len(history)):
             break
-        point, pressures = trial, subproblem.pressures()
-        verified = point if point.is_anchored else verified
-        merits.append(merit(point, weights))
-        history.append(float(np.exp(point.levels[0])))
-        gain = merits[-1 - _PACE] - merits[-1] if len(history) >= _PACE else np.inf
-        if gain < least or merits[-1] - _HOPE * gain > rival:
+        last, pressures = move, subproblem.pressures()
+        verified = last.point if last.point.is_anchored else verified
+        gains.append(move.gain)
+        history.append(float(np.exp(last.point.levels[0])))
+        gain = sum(gains[-_PACE:]) if len(gains) >= _PACE else np.inf
+        restoring = np.any((last.point.levels[1:] > _RESTORED) & (pressures < 0.9 * weights))
+        if gain < least and not restoring or merit(last.point, last.weights) - _HOPE * gain > rival:
             break
-    end = point.anchored() or verified
-    return Descent(end, history, damping, pressures, merit(end, weights) < merits[-1] + 3 * least)
+    end = last.point.anchored() or verified
+    settled = merit(end, last.weights) < merit(last.point, last.weights) + 3 * tol
+    return Descent(end, history, min(last.damping, 1.0), pressures, settled)
 
 
-def _step(
-    subproblem: Subproblem, weights: Array, damping: float, tol: float
-) -> tuple[Point | None, float]:
-    """Raise the damping until a step lowers the merit. Return its point, and the next damping."""
-    before, biting = merit(subproblem.point, weights), 0.0
+def _step(subproblem: Subproblem, weights: Array, last: _Move, tol: float) -> _Move | None:
+    """Raise the damping until a step lowers the merit, and return that move.
+
+    A step is judged under weights just above its multipliers, as in Powell's rule. Heavier ones
+    would reject every step along a curved bound.
+    """
+    point, damping, biting = subproblem.point, last.damping, 0.0
 
     def gain(trial: Point | None) -> float:
-        return before - merit(trial, weights) if trial else -np.inf
+        return merit(point, judging) - merit(trial, judging) if trial else -np.inf
 
     def tried(step: Step) -> Point | None:
-        parameters = subproblem.point.parameters.moved(step.change).at_dc_gain(subproblem.reach)
-        return subproblem.point.moved(parameters) if parameters else None
+        parameters = point.parameters.moved(step.change).at_dc_gain(subproblem.reach)
+        return point.moved(parameters) if parameters else None
 
     for most_fall in _FALLS:
         with contextlib.suppress(np.linalg.LinAlgError):
             step = subproblem.solve(damping, most_fall)
-            if (predicted := step.predicted) * max(1, damping / FIRST_DAMPING) < tol / 10:
-                break
-            trial = tried(step)
-            biting = predicted / (step.x @ step.x) * _BITE
+            judging = np.maximum(_ABOVE_PRESSURE * subproblem.pressures(), _MEMORY * last.weights)
+            judging = np.minimum(np.maximum(judging, _LEAST_WEIGHT), weights)
+            predicted = step.predicted(judging)
+            if (
+                predicted * max(1, damping / FIRST_DAMPING) < tol / 10
+                and step.predicted(weights) < tol
+            ):
+                return None
+            trial, biting = tried(step), _BITE * predicted / (step.x @ step.x + EPS)
             for _ in range(_CORRECTIONS):
                 if not trial or gain(trial) > _FAIR * predicted:
                     break
@@ -101,8 +122,9 @@ def _step(
                 trial = corrected
             if trial and gain(trial) > 0 and trial.has_drifted:
                 trial = trial.anchored()
-            if (share := gain(trial) / predicted) > 0:
+            if trial and gain(trial) > 0:
+                share = gain(trial) / predicted
                 factor = _LESS if share > _GOOD else _MORE if share < _POOR else 1
-                return trial, max(_LEAST_DAMPING, damping * factor)
-        damping = max(_AFTER_FAILURE * damping, biting)
-    return None, min(damping, FIRST_DAMPING)
+                return _Move(trial, gain(trial), judging, max(_LEAST_DAMPING, damping * factor))
+        damping = min(max(_AFTER_FAILURE * damping, biting), _MOST_DAMPING)
+    return None

@@ -13,7 +13,7 @@ from .._support.base import Array
 from .point import Point
 from .readings import Energy
 
-_NEAR = 0.5  # functions this far below their figure's level enter the subproblem
+_NEAR = 0.4  # functions this far below their figure's level enter the subproblem
 _SOFTNESS = 1e-2  # the curvature of the penalty, which makes the subproblem strictly convex
 _MOVEMENT = 3.0  # the damping of a change to a peak's response, beside that of the coefficients
 _SMOOTH_STEP = 0.4  # the work of a step with no peak to follow
@@ -23,7 +23,12 @@ _RIDGE = 1e-13
 class Step(NamedTuple):
     x: Array  # along the subproblem's directions
     change: Array  # of the coefficients
-    predicted: float  # the fall of the merit
+    rises: Array  # of the objective and of each bound's excess, to first order
+    bend: float  # the second-order rise of the Lagrangian
+
+    def predicted(self, weights: Array) -> float:
+        """Return the fall of the merit under these weights."""
+        return float(-self.rises[0] - weights @ self.rises[1:] - self.bend)
 
 
 class Subproblem:
@@ -113,7 +118,7 @@ class Subproblem:
         z, self._multipliers = least_distance(G, h)
         x, rises = z[:n] @ self._inverse, self._least_rises.copy()
         np.maximum.at(rises, self._figure, values + gradients @ x)
-        return Step(x, self.basis @ x, -weights @ rises - x @ self._hessian @ x / 2)
+        return Step(x, self.basis @ x, rises, x @ self._hessian @ x / 2)
 
 
 def least_distance(G: Array, h: Array) -> tuple[Array, Array]:
