@@ -45,7 +45,10 @@ def summary(name, solver, loops):
             Kr = solve(solver, K, order, {"plant": P})[0]
             checks.append(cw.check_loop(P, Kr, K))
             ratios += [figures(P, Kr) / full] if checks[-1].stable else []
-    within = sum(check.peak_ratio <= 1.2501 and check.rejection_loss <= 2.0001 for check in checks)
+    within = sum(
+        max(each.peak_ratio, each.noise_ratio) <= 1.2501 and each.rejection_loss <= 2.0001
+        for each in checks
+    )
     worst = [max(r[0] for r in ratios), *np.min(ratios, axis=0)[1:]] if ratios else []
     cells = [f"{x:.3g}" for x in worst] or [""] * 4
     row(name, solver, f"{len(ratios)} of {len(checks)}", within, *cells)

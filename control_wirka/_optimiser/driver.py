@@ -17,8 +17,8 @@ from .sqp import FIRST_DAMPING, descend, merit
 _MET = 3e-3  # on nodes that miss the peaks, a bound that is exceeded by less counts as met
 # The tolerance and the most steps of a descent. A peak has long, flat valleys and needs more.
 _SEARCH = {2: (1e-2, 50), np.inf: (2e-3, 50)}
-_POLISH = {2: (2e-3, 8), np.inf: (2e-4, 60)}
-_POLISH_ROUNDS = (1, 2, 2, 2)  # each has the steps over this number
+_POLISH = {2: (2e-3, 4), np.inf: (2e-4, 60)}
+_POLISH_ROUNDS = (1, 1, 2, 2)  # each has the steps over this number
 _FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
 _HEADWAY, _CLOSE = 0.7, 0.03  # a heavier weight is the last if it leaves this share of the excess
 _SAME = 1e-2  # results whose logarithms are this close have met
@@ -140,16 +140,23 @@ def _with_weight(weights: Array, k: int, weight: float) -> Array:
 
 
 def _best_polished(results: list[Result]) -> Result | None:
-    """Polish the results in turn, while their rank on the nodes beats the best true one."""
-    best: tuple[Rank, Result] | None = None
+    """Polish the results in turn, while their rank on the nodes beats the best one's so far."""
+    found: list[Result] = []
+    best = None
     for result in results[:_FINALISTS]:
-        result.point.anchor.budget.spent = 0  # polishing has a budget of its own
-        if best and (result.rank.missed, result.rank.cost + _SAME) >= best[0]:
+        if best and (result.rank.missed, result.rank.cost + _SAME) >= _true_rank(best)[0::2]:
             break
-        for polished in _polished(result):
-            rank = result.point.anchor.spec.rank(polished.candidate)
-            best = (rank, polished) if best is None or rank < best[0] else best
-    return best and best[1]
+        result.point.anchor.budget.spent = 0  # polishing has a budget of its own
+        found += _polished(result)
+        best = min(found, key=_true_rank)
+    return best
+
+
+def _true_rank(result: Result) -> tuple[float, float, float]:
+    """Return the bounds that the true figures miss by more than a hair, at all, and the cost."""
+    levels = result.point.anchor.spec.levels(result.candidate)
+    nearly = Rank.of(levels, _MET)
+    return nearly.missed, Rank.of(levels).missed, nearly.cost
 
 
 def _polished(result: Result) -> Iterator[Result]:
@@ -164,7 +171,7 @@ def _polished(result: Result) -> Iterator[Result]:
         for share in _POLISH_ROUNDS:
             result, settled = result.descended(weights, budget.effort.tol or tol, steps // share)
             yield result
-            if spec.rank(result.candidate).missed > missed:
+            if _true_rank(result)[1] > missed:
                 weights = np.where(held, _HEAVIER * weights, 1.0)
             elif settled:
                 return

@@ -13,7 +13,7 @@ from .readings import Energy, Peaks
 from .specification import Specification
 from .terms import Reader, Term
 
-_INSIDE = 2e-4  # a descent aims this far within a bound, so that the true figure meets it
+_INSIDE = 5e-4  # a descent aims this far within a bound, so that the true figure meets it
 _VERDICT, _NEW_NODES = 0.25, 0.5  # their work, in steps
 _DRIFT = 0.6  # radians between neighbouring nodes; beyond it they no longer resolve the poles
 
@@ -113,7 +113,12 @@ class Point:
         return Point.at(anchor.spec, self.parameters.regrouped(), anchor.budget, anchor.sharp)
 
     @property
-    def has_drifted(self) -> bool:
+    def needs_new_nodes(self) -> bool:
+        """Whether the nodes are stale. To meet a bound exactly, sharp ones follow every step."""
+        return self.anchor.sharp and bool(self.anchor.spec.bounds) or self._has_drifted
+
+    @property
+    def _has_drifted(self) -> bool:
         """Whether a pole of the model or of a loop has moved off its nodes, or across the axis.
 
         Both show in how the phase of the characteristic polynomial has changed along the nodes.

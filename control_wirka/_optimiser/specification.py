@@ -42,7 +42,7 @@ class Rank(NamedTuple):
     cost: float  # a logarithm
 
     @classmethod
-    def of(cls, levels: Sequence[float] | Array, tolerance: float) -> Rank:
+    def of(cls, levels: Sequence[float] | Array, tolerance: float = SLACK - 1) -> Rank:
         """Rank the logarithms of the objective and of each bound's excess.
 
         If the first bound is missed, only its excess counts. A later bound that is missed becomes
@@ -129,9 +129,11 @@ class Specification:
         within = (bound.holds_for(candidate) for bound in self.bounds)
         return candidate.keeps_loops and fastest <= self.max_pole and all(within)
 
+    def levels(self, candidate: Candidate) -> Array:
+        """Return the logarithms of the true objective and of each bound's excess."""
+        figures = [self.value(candidate), *(bound.excess(candidate) for bound in self.bounds)]
+        return np.log(np.maximum(figures, _TINY))
+
     def rank(self, candidate: Candidate) -> Rank:
         """Rank a candidate by its true figures."""
-        if not self.admits(candidate):
-            return LOST
-        figures = [self.value(candidate), *(bound.excess(candidate) for bound in self.bounds)]
-        return Rank.of(np.log(np.maximum(figures, _TINY)), np.log(SLACK))
+        return Rank.of(self.levels(candidate)) if self.admits(candidate) else LOST

@@ -25,7 +25,7 @@ _CORRECTIONS = 2  # of a step that gains less than a fair share
 _ABOVE_PRESSURE, _MEMORY = 1.3, 0.5  # a step's weights over the multipliers, and over the last ones
 _LEAST_WEIGHT = 3.0
 _PACE, _HOPE = 4, 4.0  # what is left to gain is taken as this many times the gain of the last steps
-_RESTORED = 1e-3  # the excess that may be left over a bound which its weight holds
+_RESTORED = 4e-4  # the excess that may be left over a bound which its weight holds
 
 
 class Descent(NamedTuple):
@@ -120,7 +120,7 @@ def _step(subproblem: Subproblem, weights: Array, last: _Move, tol: float) -> _M
                 if gain(corrected) <= gain(trial):
                     break
                 trial = corrected
-            if trial and gain(trial) > 0 and trial.has_drifted:
+            if trial and gain(trial) > 0 and trial.needs_new_nodes:
                 trial = trial.anchored()
             if trial and gain(trial) > 0:
                 share = gain(trial) / predicted
