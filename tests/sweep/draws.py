@@ -73,6 +73,9 @@ class Draw:
         self.add_weights(case)
         self.add_method(case)
         self.add_goal(case)
+        if not self.dt and self.chance(0.02 if {"method", "max_pole"} & {*case.options} else 0.3):
+            shortest = np.max(case.options.get("delay", 0)) / 5.3
+            case.options["dt"] = float(max(self.pick(0.003, 0.03, 0.1, 0.3) / self.speed, shortest))
         return case
 
     def reduction(self):
