@@ -67,6 +67,8 @@ def has_more_states(sys: Dense, order: int) -> bool:
 
 def _gramian_factor(sys: Dense, weight: Weight, transposed: bool, exactly: bool) -> Array:
     """R such that R Rᵀ is the block of sys in the controllability Gramian of sys · weight."""
+    if not sys.order:
+        return sys.A
     if not exactly and sys.order > _CAUCHY_STATES and isinstance(sys.form, Modal):
         with contextlib.suppress(np.linalg.LinAlgError):
             return cauchy_factor(sys.form, weight, transposed)

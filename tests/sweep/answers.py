@@ -6,7 +6,7 @@ from dataclasses import replace
 import control as ct
 import numpy as np
 from held import HeldLoop, hold
-from plain import Axis, Loop, Model, nu_gap
+from plain import Axis, Loop, Model, gain, nu_gap
 from truth import BOUNDS, CLOSE
 
 BETWEEN = 0.03  # how well a figure must agree that the judge takes from a few aliases
@@ -169,10 +169,11 @@ class Answer:
         truth = self.truth
         stable = self.rest.split(self.rest.nearest(truth.unstable.poles))[1]
         full = replace(truth.stable, D=truth.model.D)
-        if truth.is_data or truth.period:
+        if truth.period:
             return np.nan
         axis = Axis(np.append(stable.poles, full.poles), self.model.dt)
-        return axis.hinf(stable) / axis.hinf(full)
+        peak = gain(full(truth.case.sys.omega)).max() if truth.is_data else axis.hinf(full)
+        return axis.hinf(stable) / peak
 
     def bounds(self):
         truth, info = self.truth, self.info
@@ -213,7 +214,8 @@ class Answer:
                 yield f"the full order has an error of {self.cost:.3g}"
         if not (lower and truth.auto and lower.keeps_loops):
             return
-        if not self.keeps_loops or info.unmet and not lower.info.unmet:
+        clearly = any(self.figure(each) > truth.limit(each, 1) * (1 + CLOSE) for each in info.unmet)
+        if not self.keeps_loops or clearly and not lower.info.unmet:
             yield f"it misses {info.unmet or 'the loop'}, which order {lower.order} keeps"
             return
         comparable = not lower.info.unmet and "matched" not in info.reason
@@ -269,6 +271,7 @@ class SampledAnswer(Answer):
         if abs(loop.P.poles).max(initial=0) * loop.K.dt < 3:
             peak = loop.load_peak
             yield from self.differs("the peak of SP", check.peaks["SP"], peak, BETWEEN * peak)
-        if not np.any(self.truth.case.boundary):
+        # Beside a tone or a double integrator, the loss is that of the ripple between samples.
+        if self.truth.marginal.order < 2:
             loss = loop.rejection_loss(full)
             yield from self.differs("rejection_loss", check.rejection_loss, loss, BETWEEN * loss)
