@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._analysis.baseband import hold, on_axis
-from .._support.base import Array
+from .._support.base import EPS, Array
 from .._support.stacks import lengths, times
 from .._systems.data import Data
 from .._systems.dense import Dense
@@ -33,6 +33,8 @@ class Sampler:
     def __init__(self, continuous: Plant, general: Generalised | None, time: Time) -> None:
         self.continuous, self.time, self.period = continuous, time, period_of(time)
         self.delays: Array = getattr(continuous, "delays", np.zeros(continuous.D.shape[1]))
+        if isinstance(self.source, Dense):
+            _check_growth(self.source, self.period)
         self.aliases = _aliases(general.given if general else self.source, time)
         self.general = general and SampledGeneral(general, self)
 
@@ -211,6 +213,14 @@ class SampledGeneral(Generalised):
         """Return the squared Frobenius norm, with the part that no controller reaches."""
         sampled = self.sample(points)
         return lengths(self.response(sampled, K).E) ** 2 + sampled[-1][0, 0]
+
+
+def _check_growth(plant: Dense, period: float) -> None:
+    if (rate := plant.poles.real.max(initial=0)) * period > -np.log(EPS):
+        raise ValueError(
+            f"dt={period:g} is too long for the plant's unstable pole at {rate:.4g}: in one period "
+            "it outgrows the digits of any controller. Use a shorter period."
+        )
 
 
 def _aliases(sys: Dense | Continuation, time: Time) -> Aliases:

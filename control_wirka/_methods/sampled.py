@@ -15,6 +15,8 @@ from .._optimiser.point import Point
 from .._problem.candidate import Candidate
 from .._problem.problem import Problem
 from .._problem.sampled import SampledProblem
+from .._support.base import MAX_ORDER
+from .._support.threads import blas_threads
 from .._systems.dense import Dense
 from .._systems.sampling import period_of, tustin
 from .._systems.stability import is_stable
@@ -27,6 +29,7 @@ from .starts import Starts
 
 BY_TUSTIN = "then Tustin's rule"
 _RIPPLE = "; {} gave way at the undamped modes alone, where a hold leaves a ripple between samples"
+_POLISHED = 1.2  # what polishing may still gain on a rough minimum
 _LONGER, _MOST_STAGES = 1.4, 8  # each period over the one before, and how many there are
 _NEARLY = 1.5  # how far Tustin's rule may raise the peaks at the first of them
 
@@ -64,6 +67,27 @@ class SampledAuto(Auto):
         )
         reason = outcome.reason + "".join(_RIPPLE.format(name) for name in excused)
         return replace(outcome, candidate=candidate, reason=reason, excused=excused)
+
+    def is_enough(self, order: int) -> bool:
+        problem, known, p = self.problem, self._outcomes.get(order), self._spec.p
+        if known and self._spec.is_error and known.candidate.keeps_loops:
+            return problem.is_enough(order) or problem.is_limited_by_sampling(
+                order, known.candidate.error(p), p
+            )
+        return problem.is_enough(order)
+
+    def first_order_within(self, error: float) -> int:
+        problem = self.problem
+        if self._spec.p != 2 or not problem.is_one_measure:
+            return 0
+        _ = problem.balanced
+        with blas_threads():
+            for order in range(1, MAX_ORDER):
+                least = problem.error(self._optima.search.minima(order)[0].parameters.stable_part())
+                ended = problem.is_enough(order) or problem.is_limited_by_sampling(order, least, 2)
+                if least <= _POLISHED * error or ended:
+                    break
+        return order if order > 1 else 0  # the feedthrough alone may do
 
     def _best(self, order: int) -> Found:
         """Search at this period. If that misses a bound, come from shorter ones too."""
@@ -168,7 +192,7 @@ class ThenTustin(Method):
         return replace(outcome, candidate=candidate, reason=f"{outcome.reason}, {BY_TUSTIN}")
 
     def is_enough(self, order: int) -> bool:
-        return self.problem.is_enough(order) or self._method.is_enough(order)
+        return self._method.is_enough(order)
 
 
 @dataclass(frozen=True, eq=False)

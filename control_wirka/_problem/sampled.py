@@ -28,7 +28,7 @@ _NEARLY_NYQUIST = np.pi * (1 - 1e-6)
 _SMOOTH_POLES = np.array([0.0, -0.4])  # values of z, for what is left beside the model's own poles
 _FLOOR = 1e-4  # under the squared weight of their fit, as a share of its mean
 _NO_TONE = 1e-3  # beside the slowest pole: rounding scatters repeated integrators this far
-_NO_GAIN = 1e-2  # a state this faint beside the error of sampling adds nothing
+_SPARE_STATES, _FAR_BELOW = 2, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,12 +150,13 @@ class SampledProblem(Problem):
         return None
 
     def is_enough(self, order: int) -> bool:
-        next_state = self.balanced.singular_values[order:].max(initial=0)
-        return self.design.is_enough(order) or next_state <= _NO_GAIN * self._error_of_fit
+        return self.design.is_enough(order)
 
-    @cached_property
-    def _error_of_fit(self) -> float:
-        return self.distance(self.stable, np.inf)
+    def is_limited_by_sampling(self, order: int, error: float, p: float) -> bool:
+        """Return whether the design, with states to spare for the hold, is far more accurate."""
+        design = self.design
+        truncated = design.balanced.truncated(max(0, order - _SPARE_STATES))
+        return design.distance(truncated, p) <= _FAR_BELOW * error
 
     def lower_bound(self, order: int) -> float | None:
         return None

@@ -135,6 +135,11 @@ def test_rtol_and_lists_of_orders_agree():
         cw.wreduce(random_system(0, 8), rtol=1e-6, dt=0.5)
 
 
+def test_rtol_goes_on_while_states_still_help():
+    P, K = cw.examples.four_disk(noise=100)
+    assert sampled(K, rtol=0.2, plant=P, dt=2.0)[1].relative_error <= 0.2
+
+
 def test_a_family_with_a_fractional_delay_and_the_other_sign():
     plants = [PLANT, 1.2 * PLANT]
     Kd, info = sampled(-LEAD, 2, plant=plants, sign=1, delay=0.25, dt=0.2)
@@ -218,6 +223,7 @@ REFUSALS = {
     "differs from the time base": lambda: cw.wreduce(LEAD.sample(0.1), 2, dt=0.2),
     "time bases differ": lambda: cw.wreduce(LEAD, 2, plant=PLANT.sample(0.1), dt=0.1),
     "too long .* below 1.571": lambda: cw.wreduce(LEAD + ct.ss(1 / (s**2 + 4)), 4, dt=2),
+    "too long for the plant": lambda: cw.wreduce(3 * PI, 1, plant=1 / (s - 1), dt=1e3),
     r"sample\(0.1": lambda: cw.wreduce(LEAD, 2, dt=0.1, method="fwbt"),
     "weight='gap'": lambda: cw.wreduce(LEAD, 2, "gap", dt=0.1),
     "max_pole cannot go with dt": lambda: cw.wreduce(LEAD, 2, dt=0.1, max_pole=3),
