@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import scipy.signal
 
 from .._analysis.baseband import hold, on_axis
 from .._support.base import EPS, Array
@@ -230,5 +231,6 @@ def _aliases(sys: Dense | Continuation, time: Time) -> Aliases:
         omega, fastest = poles.imag, abs(sys.poles).max(initial=0)
         gain = lengths(sys((1j + _FAINT) * omega)) if len(omega) else omega
     else:
-        omega, fastest, gain = sys.omega, sys.omega[-1], lengths(sys.values)
+        tops = scipy.signal.argrelmax(gain := lengths(sys.values))
+        omega, fastest, gain = sys.omega[tops], sys.omega[-1], gain[tops]
     return Aliases.of(omega[np.argsort(-gain)], fastest, time)

@@ -91,20 +91,20 @@ class SampledAuto(Auto):
 
     def _best(self, order: int) -> Found:
         """Search at this period. If that misses a bound, come from shorter ones too."""
-        found, spec = super()._best(order), self._spec
-        if (
-            not self.problem.loops
-            or found.candidate.keeps_loops
-            and not spec.rank(found.candidate).missed
-        ):
-            return found
-        rivals = [found]
-        with contextlib.suppress(np.linalg.LinAlgError):
-            rivals += filter(None, [self._lengthened(order)])
-        return min(rivals, key=lambda x: (not x.candidate.keeps_loops, spec.rank(x.candidate)))
+        found = super()._best(order)
+        if self.problem.loops and (missed := self._missed(found)):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                return self._lengthened(order, missed) or found
+        return found
 
-    def _lengthened(self, order: int) -> Found | None:
-        """Sample the continuous answer at a period that suits it, and lengthen that in steps."""
+    def _missed(self, found: Found) -> float:
+        return self._spec.rank(found.candidate).missed if found.candidate.keeps_loops else np.inf
+
+    def _lengthened(self, order: int, missed: float) -> Found | None:
+        """Sample the continuous answer at a period that suits it, and lengthen that in steps.
+
+        Give up at a period that misses so many bounds, since a longer one would do no better.
+        """
         design = self._continuous
         if 0 <= order < design.problem.least_states(self.options.match_dc):
             return None
@@ -118,8 +118,8 @@ class SampledAuto(Auto):
         ):
             stages.append(stages[-1]._faster)
         for stage in reversed(stages):
-            if not (found := stage._descended(order, model)):
-                break
+            if not (found := stage._descended(order, model)) or stage._missed(found) >= missed:
+                return None
             model = found.candidate
         return found
 
