@@ -155,6 +155,12 @@ class Draw:
         while (left := states - sum(map(len, blocks))) > 0:
             size, damping = 10 ** self.random.uniform(-1, 0.8), 10 ** self.random.uniform(-1.7, 0)
             blocks.append(mode(size, damping) if left > 1 and self.chance(0.5) else [[-size]])
+        if blocks and self.chance(0.1):  # with few channels it is not minimal
+            blocks.append(blocks[-1])
+            words.append("repeated")
+        elif self.chance(0.1) and states:
+            blocks.append(np.eye(3, k=1) - np.eye(3))
+            words.append("defective")
         if kind in ("unstable", "both"):
             size = 10 ** self.random.uniform(-1, 0)
             blocks += self.pick([[[size]]], [mode(size, -0.2)], [[[size]], [[2.3 * size]]])
@@ -172,6 +178,9 @@ class Draw:
         A = diagonal(*map(np.array, blocks))
         B = self.random.standard_normal((len(A), shape[1])) * rates[:, None]
         C = self.random.standard_normal((shape[0], len(A))) / 2
+        if min(shape) > 1 and kind == "stable" and self.chance(0.15):
+            B[:, 0] = 0
+            words.append("with an idle input")
         D = self.random.standard_normal(shape) / 3 * (feedthrough or not len(A))
         model = self.sampled(Model(self.speed * A, self.speed * B, C, D))
         return model, self.speed * np.array(boundary), words

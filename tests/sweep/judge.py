@@ -7,7 +7,8 @@ import warnings
 
 import numpy as np
 from answers import Answer, SampledAnswer
-from truth import WITHHELD, Truth
+from pytest import approx
+from truth import CLOSE, WITHHELD, Truth
 
 import control_wirka as cw
 
@@ -26,6 +27,10 @@ def faults(case):
             models, infos = [models], [infos]
         for info in infos:
             assert repr(info) and pickle.loads(pickle.dumps(info)).h2_error == info.h2_error
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cw.ReductionWarning)
+            warnings.simplefilter("ignore", cw.MarginWarning)
+            disputes = list(second_opinions(Truth(case), infos[0]))
     truth, said = Truth(case), [str(each.message) for each in caught]
     found = [
         f"warned: {each.category.__name__}: {each.message} ({each.filename}:{each.lineno})"
@@ -41,4 +46,27 @@ def faults(case):
     with np.errstate(divide="ignore", invalid="ignore"):
         for lower, answer in zip([None, *answers], answers):
             found += [f"order {answer.order}: {fault}" for fault in answer.faults(lower)]
-    return found
+    return found + disputes
+
+
+def second_opinions(truth, info):
+    """Yield where `check_loop` and `weighted_error` disagree with what `wreduce` reports."""
+    sys, options = truth.case.sys, truth.options
+
+    def among(*names):
+        return {name: options[name] for name in names if name in options}
+
+    if info.loops and not (truth.period and truth.is_measured):
+        plants = options["lft" if truth.lft else "plant"]
+        given = among("sign", "delay") | ({"lft": True, "p": truth.p} if truth.lft else {})
+        checks = cw.check_loop(plants, info.model, sys, **given)
+        for check, own in zip(checks if isinstance(checks, list) else [checks], info.loops):
+            for name in ("stable", "peak_ratio", "noise_ratio", "delay_margin", "certified"):
+                if getattr(check, name) != approx(getattr(own, name), rel=CLOSE, abs=1e-9):
+                    yield f"check_loop has {name}={getattr(check, name)}, not {getattr(own, name)}"
+    if info.stable and not (truth.lft or truth.period or truth.may_move and truth.unstable.order):
+        given = among("weight", "output_weight", "band", "floor", "plant", "sign", "preserve", "delay")
+        error = cw.weighted_error(sys, info.model, p=truth.p, **given)
+        own = info.h2_error if truth.p == 2 else info.hinf_error
+        if error != approx(own, rel=CLOSE, abs=truth.floors[truth.p]):
+            yield f"weighted_error gives {error:.6g}, not {own:.6g}"
