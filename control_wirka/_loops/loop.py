@@ -182,13 +182,16 @@ class Loop:
         closed = self.closed_at(samples.values, self.controller(samples.points))
         return samples.norm(closed.KS * self.noise_spectrum(samples.points))
 
-    @property
+    @cached_property
     def full_noise(self) -> float:
-        return self.reference.noise
+        """The full loop's, on the same nodes: what they miss of a delay's ripple then cancels."""
+        samples = self.comparison_samples
+        KS = self.reference_at(samples.values).KS
+        return samples.norm(KS * self.noise_spectrum(samples.points))
 
     @property
     def noise_ratio(self) -> float:
-        return ratio(self.noise, self.full_noise)
+        return ratio(self.noise, self.full_noise) if self.stable else np.inf
 
     @cached_property
     def distance(self) -> float:

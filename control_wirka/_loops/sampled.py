@@ -125,14 +125,6 @@ class SampledLoop(Loop):
         return super().noise_spectrum(points)
 
     @cached_property
-    def full_noise(self) -> float:
-        if not isinstance(self.full, Design):
-            return self.reference.noise
-        samples = self.full.baseband
-        KS = self.reference_at(samples.values).KS
-        return samples.norm(KS * self.noise_spectrum(samples.points))
-
-    @cached_property
     def distance(self) -> float:
         """The relative H2 distance of S P from the full loop's, up to the Nyquist frequency."""
         samples = self.comparison_samples

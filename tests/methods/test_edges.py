@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 from support import generalised, measured, reduce, s, stabilises
 
+import control_wirka as cw
+
 LAG = ct.ss(1 / (s + 1))
 
 
@@ -23,6 +25,12 @@ def test_a_controller_without_a_stable_part_takes_any_plant(K, loop):
     models, infos = reduce(ct.ss(K), [order, order + 1], p="inf", fit_feedthrough=True, **loop)
     assert all(stabilises(LAG, model) for model in models)
     assert [info.unmet for info in infos] == [(), ()]
+
+
+def test_a_controller_all_but_equal_has_the_same_noise_under_a_delay_s_ripple():
+    P, K = 2 / (s + 1) + 900 / (s + 1e3), 5e3 / (s + 6e3) * (s + 1) / (s + 6)
+    twin = ct.ss(K) + ct.ss(1e-9 / (s + 300))
+    assert cw.check_loop(P, twin, K, delay=0.5).noise_ratio == approx(1, abs=1e-7)
 
 
 def test_a_fit_to_data_keeps_both_its_dc_gain_and_its_peak():

@@ -75,7 +75,9 @@ class Draw:
         self.add_goal(case)
         if not self.dt and self.chance(0.02 if {"method", "max_pole"} & {*case.options} else 0.3):
             shortest = np.max(case.options.get("delay", 0)) / 5.3
-            case.options["dt"] = float(max(self.pick(0.003, 0.03, 0.1, 0.3) / self.speed, shortest))
+            case.options["dt"] = float(
+                max(self.pick(0.003, 0.03, 0.1, 0.3, 1) / self.speed, shortest)
+            )
         return case
 
     def reduction(self):
@@ -192,7 +194,7 @@ class Draw:
         """Return the observer-based controller, for negative feedback."""
 
         F, L = (
-            regulator(A, B, 10 ** self.random.uniform(-1, 1) * C.T @ C, self.dt)
+            regulator(10 ** self.random.uniform(-0.5, 0.5) * Model(A, B, C, 0 * C @ B, self.dt))
             for A, B, C in ((P.A, P.B, P.C), (P.A.T, P.C.T, P.B.T))
         )
         L = L.T

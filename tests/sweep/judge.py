@@ -65,7 +65,9 @@ def second_opinions(truth, info):
                 if getattr(check, name) != approx(getattr(own, name), rel=CLOSE, abs=1e-9):
                     yield f"check_loop has {name}={getattr(check, name)}, not {getattr(own, name)}"
     if info.stable and not (truth.lft or truth.period or truth.may_move and truth.unstable.order):
-        given = among("weight", "output_weight", "band", "floor", "plant", "sign", "preserve", "delay")
+        given = among(
+            "weight", "output_weight", "band", "floor", "plant", "sign", "preserve", "delay"
+        )
         error = cw.weighted_error(sys, info.model, p=truth.p, **given)
         own = info.h2_error if truth.p == 2 else info.hinf_error
         if error != approx(own, rel=CLOSE, abs=truth.floors[truth.p]):

@@ -123,8 +123,8 @@ def dead_time(delay, dt):
 class Axis:
     """Gauss nodes on the frequency axis that resolve these poles, up to any Nyquist frequency."""
 
-    def __init__(self, poles, dt=0, ripple=0, lowest=1e-4):
-        sizes = abs(poles[abs(poles) > 1e-7]) if np.any(abs(poles) > 1e-7) else np.ones(1)
+    def __init__(self, poles, dt=0, ripple=0, lowest=1e-4, zero=1e-7):
+        sizes = abs(poles[abs(poles) > zero]) if np.any(abs(poles) > zero) else np.ones(1)
         self.dt, top = dt, np.pi / dt if dt else 1e4 * sizes.max()
         self.low = low = lowest * min(sizes.min(), top)
         edges = [np.geomspace(low, top, int(5 * np.log10(top / low)))]
@@ -174,27 +174,29 @@ def svd(response):
     return np.linalg.svd(response, compute_uv=False)
 
 
-def regulator(A, B, Q, dt):
-    """Return the gain F of the stabilising state feedback u = -F x with the least cost."""
-    if not len(A):
+def regulator(G):
+    """Return the gain F of the stabilising feedback u = -F x with the least energy in u and y."""
+    A, B, C, D = G.A, G.B, G.C, G.D
+    if not G.order:
         return B.T
-    R, speed = np.eye(B.shape[1]), abs(la.eigvals(A)).max() or 1.0
-    if not dt:
-        return B.T @ la.solve_continuous_are(A / speed, B / speed, Q, R) / speed
-    X = la.solve_discrete_are(A, B, Q, R)
-    return la.solve(R + B.T @ X @ B, B.T @ X @ A)
+    Q, R, S, speed = C.T @ C, np.eye(B.shape[1]) + D.T @ D, C.T @ D, abs(G.poles).max() or 1.0
+    if not G.dt:
+        X = la.solve_continuous_are(A / speed, B / speed, Q, R, s=S) / speed
+        return np.linalg.solve(R, B.T @ X + S.T)
+    X = la.solve_discrete_are(A, B, Q, R, s=S)
+    return np.linalg.solve(R + B.T @ X @ B, B.T @ X @ A + S.T)
 
 
 def coprime_factors(G):
-    """Return stable [N; M] with G = N M⁻¹. They are normalised if G is continuous and has no D."""
-    F, eye = regulator(G.A, G.B, G.C.T @ G.C, G.dt), np.eye(G.B.shape[1])
+    """Return stable [N; M] with G = N M⁻¹, which a constant would normalise."""
+    F, eye = regulator(G), np.eye(G.B.shape[1])
     return Model(G.A - G.B @ F, G.B, np.vstack([G.C - G.D @ F, -F]), np.vstack([G.D, eye]), G.dt)
 
 
 def nu_gap(first, second):
     """Return the largest sine between two models' graphs, or 1 if one winds about the other."""
     first, second = coprime_factors(first), coprime_factors(second)
-    axis = Axis(np.append(first.poles, second.poles), first.dt)
+    axis = Axis(np.append(first.poles, second.poles), first.dt, zero=0)
 
     def sines(omega):
         U, V = (np.linalg.qr(each(omega))[0] for each in (first, second))

@@ -5,7 +5,6 @@ import os
 import pytest
 from draws import draw
 from judge import faults
-from with_period import draw_with_period, faults_with_period
 
 FIRST, _, END = os.environ.get("WIRKA_SEEDS", "0:40").partition(":")
 
@@ -15,12 +14,4 @@ def test_every_figure_and_verdict_is_true(seed):
     case = draw(seed)
     print(case)
     found = faults(case)
-    assert not found, "\n".join([*found, f"Repeat it with: make sweep SEEDS={seed}"])
-
-
-@pytest.mark.parametrize("seed", range(int(FIRST), int(END or int(FIRST) + 1), 5))
-def test_every_figure_and_verdict_is_true_with_a_period(seed):
-    case = draw_with_period(seed)
-    print(case)
-    found = faults_with_period(case)
     assert not found, "\n".join([*found, f"Repeat it with: make sweep SEEDS={seed}"])

@@ -104,9 +104,9 @@ class Truth:
             elif loop:
                 E = E @ loop.SP(omega)
             elif self.case.name == "relative":
-                G = self.model(omega)
-                levels, U = np.linalg.eigh(G @ G.mT.conj())
-                E = U.mT.conj() @ E / np.sqrt(abs(levels) + self.floor**2)[..., None]
+                U, gains, _ = np.linalg.svd(self.model(omega))
+                gains = np.pad(gains, [(0, 0), (0, E.shape[1] - gains.shape[1])])
+                E = U.mT.conj() @ E / np.hypot(gains, self.floor)[..., None]
             for name, weight in self.case.weights.items():
                 W = weight(omega)
                 E = E * W if weight.D.size == 1 else E @ W if name == "weight" else W @ E
