@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
@@ -45,11 +46,15 @@ def split(sys: Dense) -> tuple[Dense, Dense]:
         )
     A, B, C = graded(sys.A, sys.B, sys.C)
     T, U = la.schur(A)
-    stable = (sys.time.margin(schur_poles(T)) > 0) & ~_on_boundary(A, T, U, sys.time, noise)
+    doubt = _boundary_doubt(A, T, U, sys.time, noise)
+    stable = (sys.time.margin(schur_poles(T)) > 0) & (doubt < 0)
     stable = _without_rings(schur_poles(T), stable, sys.time)
     if stable.all():
         return sys.with_feedthrough(zero), Dense.gain(sys.D, sys.time)
-    return _decouple(Dense(T, U.T @ B, C @ U, sys.D, sys.time), stable)
+    part, kept = _decouple(Dense(T, U.T @ B, C @ U, sys.D, sys.time), stable)
+    if abs(kept.A).max() <= doubt[~stable].min():  # alone, rounding would pass for slow dynamics
+        kept = replace(kept, A=np.zeros(kept.A.shape))
+    return part, kept
 
 
 def separate(sys: Dense, choose: Callable[[Array], Array]) -> tuple[Dense, Dense]:
@@ -63,7 +68,7 @@ def boundary_poles(sys: Dense) -> Array:
         return sys.poles
     A = graded(sys.A, sys.B, sys.C)[0]
     T, U = la.schur(A)
-    return schur_poles(T)[_on_boundary(A, T, U, sys.time, pole_noise(sys))]
+    return schur_poles(T)[_boundary_doubt(A, T, U, sys.time, pole_noise(sys)) >= 0]
 
 
 def kept_noise(sys: Dense, count: int) -> float:
@@ -142,8 +147,8 @@ def _perturbations(A: Array, T: Array, U: Array, noise: float) -> tuple[Array, A
     return poles, overlap, _SAFETY * (np.sum(abs(left) * rounding, axis=0) + EPS * typical) + noise
 
 
-def _on_boundary(A: Array, T: Array, U: Array, time: Time, noise: float) -> Array:
-    """Which poles of A = U T Uᵀ a perturbation as large as their own could move to the boundary."""
+def _boundary_doubt(A: Array, T: Array, U: Array, time: Time, noise: float) -> Array:
+    """Return for each pole of A = U T Uᵀ its own perturbation, or -1 if it is off the boundary."""
     poles, overlap, perturbation = _perturbations(A, T, U, noise)
     doubtful = abs(time.margin(poles)) * overlap <= perturbation
 
@@ -155,7 +160,7 @@ def _on_boundary(A: Array, T: Array, U: Array, time: Time, noise: float) -> Arra
     doubtful[doubtful] = smallest.max(axis=1) <= perturbation[doubtful]
     diagonal = schur_poles(T)
     diagonal = diagonal.real + 1j * abs(diagonal.imag)
-    return doubtful[abs(diagonal[:, None] - poles).argmin(axis=1)]
+    return np.where(doubtful, perturbation, -1)[abs(diagonal[:, None] - poles).argmin(axis=1)]
 
 
 def _without_rings(poles: Array, stable: Array, time: Time) -> Array:

@@ -4,7 +4,7 @@ import control as ct
 import numpy as np
 import pytest
 from pytest import approx
-from support import gap, h2, lqg, reduce, s
+from support import gap, h2, lqg, reduce, rotated, s
 
 import control_wirka as cw
 
@@ -83,3 +83,15 @@ def test_a_repeated_pole_that_conversion_has_scattered_is_kept_whole(slow, speed
 def test_a_pendulum_beside_a_fast_lag_is_not_a_scattered_integrator(speed):
     G = ct.ss(1 / (s**2 - 1)) * ct.ss(speed / (s + speed))
     assert reduce(G, 1)[0].poles() == approx([1])
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 0.01}])
+def test_integrators_that_are_left_alone_are_exact_and_bear_a_delay(options):
+    P = ct.ss(ct.combine_tf([[1 / s, 1 / s + 1 / (s + 1)], [1 / s - 2 / (s + 2), 1 / s]]))
+    gain = np.array([[0.1, -0.4], [0.4, 0.1]])
+    K = rotated(ct.ss(np.diag([0, 0, -5]), np.eye(3, 2) + np.eye(3, 2, -2), 0.02 * np.eye(2, 3), 0))
+    K = gain * (K + np.eye(2))
+    reduced = reduce(K, 2, **options)[0]
+    assert not (reduced.A - reduced.isdtime(strict=True) * np.eye(2)).any()
+    check = cw.check_loop(P, reduced, delay=0.015)
+    assert check.stable and check.delay_margin > 0.1
