@@ -87,11 +87,11 @@ def test_a_pendulum_beside_a_fast_lag_is_not_a_scattered_integrator(speed):
 
 @pytest.mark.parametrize("options", [{}, {"dt": 0.01}])
 def test_integrators_that_are_left_alone_are_exact_and_bear_a_delay(options):
-    P = ct.ss(ct.combine_tf([[1 / s, 1 / s + 1 / (s + 1)], [1 / s - 2 / (s + 2), 1 / s]]))
-    gain = np.array([[0.1, -0.4], [0.4, 0.1]])
-    K = rotated(ct.ss(np.diag([0, 0, -5]), np.eye(3, 2) + np.eye(3, 2, -2), 0.02 * np.eye(2, 3), 0))
-    K = gain * (K + np.eye(2))
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    P = ct.ss(np.diag([0, -1]), turn, turn.T, 0)
+    B, C = np.array([[1, 0], [0, 1], [1, 1]]), np.array([[0.1, 0.02, 0.1], [0, 0.1, 0.1]])
+    K = rotated(ct.ss(np.diag([0, 0, -5]), B, C, np.eye(2)))
     reduced = reduce(K, 2, **options)[0]
     assert not (reduced.A - reduced.isdtime(strict=True) * np.eye(2)).any()
     check = cw.check_loop(P, reduced, delay=0.015)
-    assert check.stable and check.delay_margin > 0.1
+    assert check.stable and check.delay_margin > 1
