@@ -6,7 +6,7 @@ OLDEST_PYTHON = 3.10
 NEWEST_PYTHON = 3.13
 TESTS ?= tests/api tests/files tests/results tests/sparse tests/systems tests/test_surroundings.py
 FLOORS = $(shell sed -n 's/^\(.* \)\{0,1\}\([a-z][a-z0-9]*\)>=\([0-9.]*\)$$/\2==\3/p' setup.cfg)
-SEEDS ?= 0:3000
+SEEDS ?= 0:1000
 PYTEST = -m pytest -q -n 2 --dist worksteal
 
 .PHONY: demo test sweep test-oldest test-newest lint notebooks

@@ -34,7 +34,8 @@ class HeldLoop(Loop):
         return self.at_instants.poles
 
     def axis(self, *others):
-        return Axis(np.concatenate([self.poles, self.K.poles, *others]), self.K.dt, lowest=3e-3)
+        poles = np.concatenate([self.poles, self.K.poles, *others])
+        return Axis(poles, self.K.dt, lowest=3e-3, zero=self.zero)
 
     def S(self, omega):
         return self.at_instants.S(omega)

@@ -26,7 +26,7 @@ def faults(case):
         if not isinstance(infos, list):
             models, infos = [models], [infos]
         for info in infos:
-            assert repr(info) and pickle.loads(pickle.dumps(info)).h2_error == info.h2_error
+            assert repr(info) and pickle.loads(pickle.dumps(info)).unmet == info.unmet
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cw.ReductionWarning)
             warnings.simplefilter("ignore", cw.MarginWarning)

@@ -230,9 +230,14 @@ class Loop:
         """The distance of the least stable pole from the boundary; negative beyond it."""
         return -self.poles.real.max(initial=-np.inf)
 
+    @property
+    def zero(self):
+        """The size below which a pole of the open loop is a rounded integrator."""
+        return 1e-5 * abs(self.poles).min() if len(self.poles) else 1e-7
+
     def axis(self, *others):
         poles = np.concatenate([self.poles, self.K.poles, *others])
-        return Axis(poles, self.K.dt, self.delays.max())
+        return Axis(poles, self.K.dt, self.delays.max(), zero=self.zero)
 
     def plant(self, omega):
         return self.P(omega) * np.exp(-1j * omega[:, None, None] * self.delays)
