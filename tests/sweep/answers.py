@@ -9,7 +9,7 @@ from held import HeldLoop, hold
 from plain import Axis, Loop, Model, gain, nu_gap
 from truth import BOUNDS, CLOSE
 
-BETWEEN = 0.03  # how well a figure must agree that the judge takes from a few aliases
+ROUGHLY = 0.03  # how well a figure must agree that rests on a few aliases, or turns of a delay
 
 
 class Answer:
@@ -126,6 +126,8 @@ class Answer:
         if truth.is_measured:  # the errors are then those over the samples alone
             return
         errors = {p: self.error(p) for p in (2, np.inf)}
+        if errors[np.inf] < 1e-6 * truth.floors[np.inf]:  # rounding, which need not roll off
+            errors[2] = 0.0
         yield from self.differs("h2_error", info.h2_error, errors[2], truth.floors[2])
         yield from self.differs("hinf_error", info.hinf_error, errors[np.inf], truth.floors[np.inf])
         if size := 1 if truth.case.name and truth.p > 2 else truth.sizes[truth.p]:
@@ -154,13 +156,18 @@ class Answer:
         ratio = max(peak / full.peaks[name] for name, peak in loop.peaks.items())
         yield from self.differs("peak_ratio", check.peak_ratio, ratio)
         yield from self.differs("rejection_loss", check.rejection_loss, loop.rejection_loss(full))
-        if self.truth.rest.order:
-            yield from self.differs("noise_ratio", check.noise_ratio, loop.noise_ratio(full), 1e-9)
+        yield from self.noise(check, loop, full)
         yield from self.differs("delay_margin", check.delay_margin, loop.delay_margin)
         yield from self.differs("full_delay_margin", check.full_delay_margin, full.delay_margin)
         if self.truth.lft:
             yield from self.differs("norm", check.norm, self.truth.closed_norm(loop))
             yield from self.differs("full_norm", check.full_norm, self.truth.closed_norm(full))
+
+    def noise(self, check, loop, full):
+        if self.truth.rest.order:  # or else the noise has no bandwidth of the controller's
+            ratio = loop.noise_ratio(full)
+            ripple = ROUGHLY * ratio * loop.delays.any()
+            yield from self.differs("noise_ratio", check.noise_ratio, ratio, 1e-9 + ripple)
 
     def figure(self, keyword):
         """Return what a bound limits. The figures of the loops are checked by themselves."""
@@ -264,14 +271,13 @@ class SampledAnswer(Answer):
             ]
             if kept != [True, False]:
                 yield f"around the delay margin {margin:.6g}, stability is {kept}"
-        if self.truth.rest.order:
-            yield from self.differs("noise_ratio", check.noise_ratio, loop.noise_ratio(full), 1e-9)
+        yield from self.noise(check, loop, full)
         if loop.P.D.any() or np.sum(abs(loop.P.poles) < 1e-7) > 1:
             return
         if abs(loop.P.poles).max(initial=0) * loop.K.dt < 3:
             peak = loop.load_peak
-            yield from self.differs("the peak of SP", check.peaks["SP"], peak, BETWEEN * peak)
+            yield from self.differs("the peak of SP", check.peaks["SP"], peak, ROUGHLY * peak)
         # Beside a tone or a double integrator, the loss is that of the ripple between samples.
         if self.truth.marginal.order < 2:
             loss = loop.rejection_loss(full)
-            yield from self.differs("rejection_loss", check.rejection_loss, loss, BETWEEN * loss)
+            yield from self.differs("rejection_loss", check.rejection_loss, loss, ROUGHLY * loss)
