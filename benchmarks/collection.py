@@ -57,7 +57,7 @@ def compleib_loops():
 
 def drawn_loops(count=48):
     """Yield flexible, lagging, rigid and unstable plants of one to three channels, under LQG."""
-    for seed in range(count):
+    for seed in range(1000, 1000 + count):
         rng, kind = np.random.default_rng(seed), ("flexible", "lags", "rigid", "unstable")[seed % 4]
         speeds = 10 ** rng.uniform(-1, 1.5, rng.integers(4, 10))
         damping = 10 ** rng.uniform(*(-0.5, 0) if kind == "lags" else (-2.3, -1), len(speeds))
@@ -66,7 +66,12 @@ def drawn_loops(count=48):
         A, (outputs, inputs) = la.block_diag(*blocks), rng.integers(1, 4, 2)
         B, C = rng.standard_normal((len(A), inputs)), rng.standard_normal((outputs, len(A)))
         plant, (cost, noise) = ct.ss(A, B, C, 0), 10 ** rng.uniform(-1.5, 1, 2)
-        yield f"{kind} {seed}", plant, lqg(plant, cost * C.T @ C, noise * B @ B.T), len(A) // 3
+        yield (
+            f"{kind} {seed - 1000}",
+            plant,
+            lqg(plant, cost * C.T @ C, noise * B @ B.T),
+            len(A) // 3,
+        )
 
 
 def timed(job):

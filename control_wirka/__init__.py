@@ -25,7 +25,7 @@ from ._results.migration import register_old_modules as _register_old_modules
 from ._sparse.system import SparseSystem, observer_controller
 from ._support.messages import MarginWarning, ReductionWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Comparison",
     "LoopCheck",

@@ -20,10 +20,12 @@ from .._systems.dc_gain import with_dc_gain
 from .base import Method, Options, Outcome
 from .h2_optima import Found, H2Optima
 from .specifications import attempts, specify
-from .starts import Starts, kicked
+from .starts import Starts
+from .variations import exchanged, kicked
 
-_BEFORE_SMALLER = 2.0  # the share of the budget after which a smaller controller is tried
-_BEFORE_CONCEDING = 0.25  # the share of the budget in which unstable poles stay
+# While a bound is missed: the shares of the budget after which unstable poles may move, and after
+# which the best result is varied.
+_BEFORE_CONCEDING, _BEFORE_VARYING = 0.25, 0.7
 
 
 class Auto(Method):
@@ -75,31 +77,26 @@ class Auto(Method):
         assert found is not None
         return found
 
-    def _search(
-        self, specs: Sequence[Specification], order: int, known: list[Candidate], below: int = 2
-    ) -> Found:
-        """Run the driver on the starts of each specification in turn, while a bound is missed.
-
-        In a fragile loop the best start is often the answer for an order this far `below`.
-        """
-        problem, optima = self.problem, self._optima.for_starts(specs[0], order)
-        budget = Budget.of(problem, max(order, 1), self._effort)
+    def _search(self, specs: Sequence[Specification], order: int, known: list[Candidate]) -> Found:
+        """Run the driver on the starts of each specification in turn, while a bound is missed."""
+        optima = self._optima.for_starts(specs[0], order)
+        budget = Budget.of(self.problem, max(order, 1), self._effort)
         usable = [spec for spec in specs if order >= 0 or spec.moves_unstable]
         streams = [Starts(spec, optima, order, budget) for spec in usable]
-        least = self.least_order or problem.least_states(specs[0].keeps_dc_gain)
-        has_smaller = below and not known and order - below >= least and problem.loops
 
         def starts(results: list[Result]) -> Iterator[Point]:
             for stream in streams:
-                share = _BEFORE_SMALLER if stream is streams[-1] else _BEFORE_CONCEDING
-                for start in stream(known + [each.candidate for each in results[:1]], results):
+                share = _BEFORE_VARYING if stream is streams[-1] else _BEFORE_CONCEDING
+                rest = stream(known + [each.candidate for each in results[:1]], results)
+                for start in rest:
                     yield start
                     if results[0].rank.missed and budget.share_spent > share:
                         break
                 if results and not results[0].rank.missed:
                     break
-            if has_smaller and (not results or results[0].is_far_off):
-                yield from streams[-1].like([self._search(specs, order - below, [], 0).candidate])
+            if results and results[0].rank.missed:
+                yield from exchanged(results, budget)
+            yield from rest
             yield from kicked(results, budget)
 
         result, stop = minimise(starts, budget, optima.enough(specs[0], order))

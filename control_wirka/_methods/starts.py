@@ -21,7 +21,6 @@ from .._optimiser.search import Minimum
 from .._optimiser.sections import Modes, Sections
 from .._optimiser.specification import Specification
 from .._optimiser.sqp import merit
-from .._optimiser.subproblem import Subproblem
 from .._problem.candidate import Candidate
 from .._support.stacks import lengths
 from .._systems.dense import Dense
@@ -33,7 +32,9 @@ _MINIMA, _SAME_MINIMUM = 3, 1e-2  # of the H2 error that serve as starts, and th
 _LADDER = 8  # the work of a search through all lower orders, in steps for each
 _FAR = 3.0  # the logarithm of the first bound's excess
 _REGAINING = 0.35  # the share of the budget that one batch of lost starts may take
-_KICKS, _KICK_SIZES = 8, (1.0, 0.3, 0.1)
+_LONGEST = 2.0  # and the share after which no more batches begin
+_SHORT_REGAIN, _LONG_REGAIN = 35, 150  # steps for one start: at first, and if all else has failed
+_PERSISTED = 3  # starts that get the long one
 _GAINS = 0.5 ** np.array([1, 2, 3, 5, 8, 12, 20, 40])
 
 
@@ -51,6 +52,7 @@ class Starts:
         self._frame = replace(frame, free_feedthrough=spec.free_feedthrough, dc_gain=dc_gain)
         self._costs: list[float] = []  # of the H2 minima among the starts
         self._lost: list[Parameters] = []
+        self._stubborn: list[Parameters] = []
         self._first: Parameters | None = None
 
     def __call__(self, known: Sequence[Candidate], results: list[Result]) -> Iterator[Point]:
@@ -59,16 +61,20 @@ class Starts:
         They come in batches of rising cost, and within a batch the lowest merit first. A likely
         start that is far beyond the bounds waits for the second batch.
         """
+        end = self._budget.share_spent + _LONGEST
         likely = sorted(self._admitted(self._likely(known)), key=_promise)
         far = [start for start in likely if start.levels[1:2].sum() > _FAR]
         yield from (start for start in likely if start not in far)
         others = [*far, *self._admitted(self._others())]
-        yield from sorted([*others, *self._regained(bool(results or others))], key=_promise)
+        yield from sorted([*others, *self._regained()], key=_promise)
         yield from self._admitted(self._further_minima())
         if not results:
             yield from islice(self._admitted(self._weaker(), keep_lost=False), 1)
-        while self._lost and not self._budget.is_overdrawn:
-            yield from sorted(self._regained(bool(results)), key=_promise)
+        while self._lost and self._budget.share_spent < end and not self._budget.is_overdrawn:
+            yield from sorted(self._regained(), key=_promise)
+        for start in self._stubborn[:_PERSISTED]:
+            if not results:
+                yield from filter(None, [regained(self._spec, start, self._budget, _LONG_REGAIN)])
 
     def like(self, candidates: Sequence[Candidate]) -> Iterator[Point]:
         """Yield these answers of lower orders as starts."""
@@ -88,15 +94,16 @@ class Starts:
             elif keep_lost:
                 self._lost.append(parameters)
 
-    def _regained(self, has_others: bool) -> list[Point]:
+    def _regained(self) -> list[Point]:
         """Regain lost loops for a share of the budget, from either end of the list in turn."""
         budget, found = self._budget, []
         end = budget.share_spent + _REGAINING
-        while self._lost and not budget.is_overdrawn:
-            if point := regained(self._spec, self._lost.pop(-(len(self._lost) % 2)), budget):
+        while self._lost and budget.share_spent < end and not budget.is_overdrawn:
+            start = self._lost.pop(-(len(self._lost) % 2))
+            if point := regained(self._spec, start, budget, _SHORT_REGAIN):
                 found.append(point)
-            if budget.share_spent > end and (found or has_others):
-                break
+            else:
+                self._stubborn.append(start)
         return found
 
     def _known(self, known: Sequence[Candidate]) -> Iterator[Parameters]:
@@ -215,18 +222,6 @@ class Starts:
                 refitted = search.fitted(sections).parameters
                 parameters = replace(parameters, stable=refitted.stable, D=refitted.D)
             yield parameters
-
-
-def kicked(results: list[Result], budget: Budget) -> Iterator[Point]:
-    """Yield the best result so far after a random step, as long a one as the loops allow."""
-    random = np.random.default_rng(0)
-    for _ in range(_KICKS if results and results[0].point.parameters.can_move else 0):
-        best = results[0]
-        subproblem, spec = Subproblem(best.point, best.weights), best.point.anchor.spec
-        step = subproblem.basis @ random.standard_normal(subproblem.basis.shape[1])
-        moved = (best.point.parameters.moved(size * step) for size in _KICK_SIZES)
-        starts = filter(None, (each.at_dc_gain(subproblem.reach) for each in moved))
-        yield from islice(filter(None, (Point.at(spec, each, budget) for each in starts)), 1)
 
 
 def _promise(start: Point) -> float:

@@ -48,7 +48,7 @@ class Budget:
     steps: float
     effort: Effort
     spent: float = 0.0
-    share: float = 3.0  # of the steps, that the search means to take
+    share: float = 9.0  # of the steps that the search means to take; the most while it has nothing
     longest: int = 0  # the most steps in one descent
     cut_short: bool = False  # whether the user's maxiter ended a descent
 

@@ -58,6 +58,11 @@ class Result(NamedTuple):
         return Rank.of(self.point.levels, _MET)
 
     @property
+    def first_missed(self) -> int:
+        """The place of the first bound that is missed, or the number of bounds."""
+        return len(self.weights) - int(self.rank.missed)
+
+    @property
     def is_far_off(self) -> bool:
         """Whether the first bound is missed by far."""
         return bool(np.any(self.point.levels[1:2] > _FAR_OFF))
@@ -122,16 +127,12 @@ def _tightened(start: Point, others: list[Result]) -> Iterator[Result]:
         own = merit(last.point, weights)
         if not last.rank.missed or own > hopeless or np.any(abs(known - own) < _SAME):
             return
-        k = _first_missed(last)
+        k = last.first_missed
         excess, earlier = last.point.levels[1 + k], before.point.levels[1 + k]
         pressed = weights[k] > max(before.weights[k], _HEAVIER)
         if weights[k] >= _HEAVIEST or pressed and excess > max(_HEADWAY * earlier, _CLOSE):
             return
         weights = _with_weight(weights, k, _HEAVIER * weights[k])
-
-
-def _first_missed(result: Result) -> int:
-    return len(result.weights) - int(result.rank.missed)
 
 
 def _with_weight(weights: Array, k: int, weight: float) -> Array:
@@ -163,7 +164,7 @@ def _polished(result: Result) -> Iterator[Result]:
     """Descend on nodes that lie on the peaks, until the true figures are those on the nodes."""
     yield result
     spec, budget, missed = result.point.anchor.spec, result.point.anchor.budget, result.rank.missed
-    held = np.arange(len(result.weights)) < max(1, _first_missed(result))
+    held = np.arange(len(result.weights)) < max(1, result.first_missed)
     weights = np.where(held, np.maximum(3 * result.pressures, _FIRST_WEIGHT), 1.0)
     tol, steps = _POLISH[spec.p]
     if sharp := Point.at(spec, result.point.parameters, budget, sharp=True):

@@ -1,0 +1,55 @@
+"""Starts that vary the best result so far, to leave its valley."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from .._optimiser.budget import Budget
+from .._optimiser.driver import Result
+from .._optimiser.point import Point
+from .._optimiser.regain import regained
+from .._optimiser.sections import Modes, Sections
+from .._optimiser.subproblem import Subproblem
+
+_KICKS, _KICK_SIZES = 8, (1.0, 0.3, 0.1)
+_EXCHANGES, _REGAIN = 4, 50  # sections that are exchanged in turn, and the steps to regain each
+_NEW_PAIR = np.exp(2j * np.pi / 3)  # a pole of size 1, with a damping ratio of one half
+
+
+def exchanged(results: list[Result], budget: Budget) -> Iterator[Point]:
+    """Yield the best result with a section exchanged for an idle pair, where a missed bound peaks.
+
+    The loop may need states at a frequency that the error does not care about.
+    """
+    best = results[0]
+    spec, parameters, parent = best.point.anchor.spec, best.point.parameters, best.candidate
+    sections, bound = parameters.stable, spec.bounds[best.first_missed]
+    peaks = max(bound.terms, key=lambda term: term.value(parent)).peaks(parent)
+    if not sections or not len(peaks) or spec.keeps_dc_gain:
+        return
+    speed, (_, outputs, inputs) = np.clip(peaks.min(), *sections.pole_range), sections.modes
+    for k in range(min(sections.pairs, _EXCHANGES)):
+        idle = Modes(np.array([speed * _NEW_PAIR]), 0 * outputs[:1], inputs[k : k + 1])
+        pair = Sections.from_modes(idle, sections.pole_range)
+        parts = {name: getattr(sections, name).copy() for name in "abBC"}
+        for name, part in parts.items():
+            part[k] = getattr(pair, name)[0]
+        start = replace(parameters, stable=replace(sections, **parts))
+        point = Point.at(spec, start, budget)
+        yield from filter(None, [point or regained(spec, start, budget, _REGAIN, parent.part)])
+
+
+def kicked(results: list[Result], budget: Budget) -> Iterator[Point]:
+    """Yield the best result so far after a random step, as long a one as the loops allow."""
+    random = np.random.default_rng(0)
+    for _ in range(_KICKS if results and results[0].point.parameters.can_move else 0):
+        best = results[0]
+        subproblem, spec = Subproblem(best.point, best.weights), best.point.anchor.spec
+        step = subproblem.basis @ random.standard_normal(subproblem.basis.shape[1])
+        moved = (best.point.parameters.moved(size * step) for size in _KICK_SIZES)
+        starts = filter(None, (each.at_dc_gain(subproblem.reach) for each in moved))
+        yield from islice(filter(None, (Point.at(spec, each, budget) for each in starts)), 1)
