@@ -69,10 +69,9 @@ class Model:
         if k == self.order:
             return replace(self, D=0 * self.D), Model.gain(self.D, self.dt)
         values = np.linalg.eigvals(self.A)
-        A, scale = la.matrix_balance(self.A, permute=False)
-        T, U, _ = la.schur(A, sort=lambda x, y: chosen[abs(values - complex(x, y)).argmin()])
+        T, U, _ = la.schur(self.A, sort=lambda x, y: chosen[abs(values - complex(x, y)).argmin()])
         X = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
-        B, C = U.T @ (self.B / scale.diagonal()[:, None]), self.C @ scale @ U
+        B, C = U.T @ self.B, self.C @ U
         return (
             Model(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], 0 * self.D, self.dt),
             Model(T[k:, k:], B[k:], C[:, :k] @ X + C[:, k:], self.D, self.dt),

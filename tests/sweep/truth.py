@@ -157,9 +157,10 @@ class Truth:
             [poles, self.rest.poles, 1j * edges - 0.3 * np.ptp(edges) if len(edges) > 1 else -edges]
             + [self.valleys, *(weight.poles for weight in self.case.weights.values())]
         )
-        norms = []
+        # Far below a valley, the gain of integrators drowns the other singular values.
+        norms, lowest = [], 1e-2 if self.case.name and self.marginal.order else 1e-4
         for loop in self.case.loops or [None]:
-            axis = loop.axis(poles) if loop else Axis(poles, self.model.dt)
+            axis = loop.axis(poles) if loop else Axis(poles, self.model.dt, lowest=lowest)
             if period:
                 axis = Axis(np.append(poles, loop.poles if loop else []), period, lowest=3e-3)
             norms.append((axis.h2 if p == 2 else axis.hinf)(self.weighted(response, loop)))
