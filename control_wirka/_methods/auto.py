@@ -26,6 +26,7 @@ from .variations import exchanged, kicked
 # While a bound is missed: the shares of the budget after which unstable poles may move, and after
 # which the best result is varied.
 _BEFORE_CONCEDING, _BEFORE_VARYING = 0.25, 0.7
+_SLOW_PER_FAST = 5  # the most states that rtol spends on each of a model that max_pole excludes
 
 
 class Auto(Method):
@@ -50,11 +51,12 @@ class Auto(Method):
         return known if exact and spec.holds_for(known.candidate) else None
 
     def is_enough(self, order: int) -> bool:
+        """Return whether more states would gain nothing. Slow ones can stand in for fast ones."""
         if not self.problem.is_enough(order):
             return False
         minimal = self.problem.minimal_within(order)
         fast = minimal and np.any(abs(minimal.poles) > self._spec.max_pole)
-        return not fast or self.problem.is_enough(max(0, (order - 2) // 3))
+        return not fast or self.problem.is_enough(order // _SLOW_PER_FAST)
 
     def reduce(self, order: int) -> Outcome:
         order = order if self.problem.stable.order else min(order, 0)

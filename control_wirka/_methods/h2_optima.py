@@ -11,11 +11,11 @@ import numpy as np
 
 from .._analysis.measure import ratio
 from .._optimiser.budget import Effort, Stop
+from .._optimiser.h2.search import Minimum, Search
+from .._optimiser.h2.spikes import without_spikes
 from .._optimiser.parametrisation import Frame
-from .._optimiser.search import Minimum, Search
 from .._optimiser.sections import Sections
 from .._optimiser.specification import Specification
-from .._optimiser.spikes import without_spikes
 from .._problem.candidate import Candidate
 from .._problem.fitting import FitProblem
 from .._problem.problem import Problem

@@ -21,7 +21,7 @@ from .base import Options
 _POLE_GROWTH = 3.0  # the default max_pole, over the full controller's fastest pole
 # With dt= it keeps the poles from z = -1, where they chatter, unless the model's own are near it.
 _CALM, _NEARER_NYQUIST = {True: 3.0, False: 9.0}, 1.25  # z = -0.5 in a loop, and else -0.8
-_HIGHEST_FLOOR = 0.05
+_HIGHEST_FLOOR = 0.05  # of the relative error, under a bound that the full model misses
 _NEGLIGIBLE = 1e-5  # a relative error that is not worth more search within the bounds
 
 
@@ -29,15 +29,14 @@ def bounds_of(
     problem: Problem, options: Options, default: Callable[[Kind], float]
 ) -> tuple[Bound, ...]:
     """Return the bounds that the user gave, and with a plant the `default` for the others."""
-    bounds = []
+    bounds, by_default = [], _has_defaults(problem, options) and not problem.lft
     for kind in BOUNDS:
-        limit = options.limits.get(
-            kind.keyword,
-            default(kind) if _has_defaults(problem, options) and not problem.lft else np.inf,
-        )
-        terms: list[Term] = [kind.of_loop(k) for k in range(len(problem.loops))]
+        limit = options.limits.get(kind.keyword, default(kind) if by_default else np.inf)
+        terms = [kind.of_loop(k) for k in range(len(problem.loops))]
+        if not terms and kind.of_model:
+            terms = [kind.of_model()]
         if limit < np.inf:
-            bounds.append(Bound(kind.keyword, limit, tuple(terms or [kind.of_model()])))  # type: ignore[misc]
+            bounds.append(Bound(kind.keyword, limit, tuple(terms)))
     return tuple(bounds)
 
 

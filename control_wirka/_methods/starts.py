@@ -14,10 +14,10 @@ from .._analysis.gramians import weighted_balance
 from .._analysis.weights import Weight
 from .._optimiser.budget import Budget
 from .._optimiser.driver import Result
+from .._optimiser.h2.search import Minimum
 from .._optimiser.parametrisation import Parameters
 from .._optimiser.point import Point
 from .._optimiser.regain import regained
-from .._optimiser.search import Minimum
 from .._optimiser.sections import Modes, Sections
 from .._optimiser.specification import Specification
 from .._optimiser.sqp import merit

@@ -34,9 +34,8 @@ class Patience(NamedTuple):
     share: float
 
 
-_UNBOUNDED, _WITHIN, _BEYOND, _FAR_BEYOND = (
-    Patience(*each) for each in ((3, 1.5), (2, 0.25), (4, 1.0), (6, 3.0))
-)
+_UNBOUNDED, _WITHIN = Patience(3, 1.5), Patience(2, 0.25)
+_BEYOND, _FAR_BEYOND = Patience(4, 1.0), Patience(6, 3.0)
 
 
 class Result(NamedTuple):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis.measure import Measure
-from .._analysis.quadrature import Poles, Samples
-from .._support.base import Array
-from .._support.stacks import identity, square_factor, times, transposed
-from .parametrisation import Frame
-from .sections import Sections
+from ..._analysis.measure import Measure
+from ..._analysis.quadrature import Poles, Samples
+from ..._support.base import Array
+from ..._support.stacks import identity, square_factor, times, transposed
+from ..parametrisation import Frame
+from ..sections import Sections
 
 # To keep the DC gain, zero frequency is one more node, this much heavier than all the others.
 _DC_WEIGHT = 1e4

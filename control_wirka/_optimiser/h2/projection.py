@@ -13,13 +13,13 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
-from .._support.base import EPS, Array
-from .._support.stacks import real_rows, transposed
+from ..._support.base import EPS, Array
+from ..._support.stacks import real_rows, transposed
+from ..directions import free_directions
+from ..parametrisation import Frame, Parameters
+from ..sections import Sections
 from .descent import Quadratic
-from .directions import free_directions
 from .least_squares import Nodes
-from .parametrisation import Frame, Parameters
-from .sections import Sections
 
 _CHOLESKY_CONDITION = 1e4  # beyond it the normal equations give way to QR
 _RIDGE = 1e-11  # keeps the residues of colliding poles finite

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._support.base import Array
-from .._systems.dense import Dense
+from ..._support.base import Array
+from ..._systems.dense import Dense
+from ..sections import Modes, PoleRange, Sections
 from .least_squares import Nodes
 from .projection import Projection
-from .sections import Modes, PoleRange, Sections
 
 _PER_DECADE = 4  # broad candidates
 _MOST_BROAD, _MOST_RESONANT = 24, 800

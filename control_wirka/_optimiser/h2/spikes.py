@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.base import Array
-from .._support.stacks import gains, lengths
-from .._systems.time import Time
+from ..._support.base import Array
+from ..._support.stacks import gains, lengths
+from ..._systems.time import Time
+from ..sections import Sections
 from .projection import Projection
 from .search import Search
-from .sections import Sections
 
 _SPIKE = 1.2  # a peak this far above the data around it is suspect
 _UNDAMPED = 0.05  # and so is a pole of this width, relative to the spacing of the samples

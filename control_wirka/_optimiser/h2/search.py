@@ -9,17 +9,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._analysis.measure import DataMeasure
-from .._problem.problem import Problem
-from .._support.base import MAX_ORDER, Array
-from .._systems.dense import Dense
-from .._systems.stability import is_stable
+from ..._analysis.measure import DataMeasure
+from ..._problem.problem import Problem
+from ..._support.base import MAX_ORDER, Array
+from ..._systems.dense import Dense
+from ..._systems.stability import is_stable
+from ..parametrisation import Frame, Parameters
+from ..sections import Modes, PoleRange, Sections
 from .descent import descend
 from .growth import Growth, slowest_motion
 from .least_squares import LeastSquares
-from .parametrisation import Frame, Parameters
 from .projection import Projection
-from .sections import Modes, PoleRange, Sections
 
 # A band-pass weight lets poles drift to the axis and to infinity. They stay within this
 # factor of the slowest and fastest poles of the model, the weights and the starts.

@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from .._support.base import Array
+from ..._support.base import Array
 
 _MIN_RADIUS, _MAX_RADIUS, _MAX_LEAP = 1e-9, 4.0, 1e4
 _GOOD = 0.7  # a step that gains this share of its prediction may be followed by a longer one
