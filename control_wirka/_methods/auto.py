@@ -25,7 +25,7 @@ from .variations import exchanged, kicked
 
 # While a bound is missed: the shares of the budget after which unstable poles may move, and after
 # which the best result is varied.
-_BEFORE_CONCEDING, _BEFORE_VARYING = 0.25, 0.7
+_BEFORE_CONCEDING, _BEFORE_VARYING = 0.25, 0.55
 _SLOW_PER_FAST = 5  # the most states that rtol spends on each of a model that max_pole excludes
 
 

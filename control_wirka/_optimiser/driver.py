@@ -24,6 +24,7 @@ _HEADWAY, _CLOSE = 0.7, 0.03  # a heavier weight is the last if it leaves this s
 _SAME = 1e-2  # results whose logarithms are this close have met
 _FINALISTS = 3
 _BEHIND = 0.25  # a merit this far above the lowest, for each unit of weight, is given up
+_FOR_A_SECOND = 0.5  # the share of the budget within which a second start is always tried
 _FAR_OFF = np.log(1.6)  # an excess over the first bound that is worth a long search
 
 
@@ -35,7 +36,7 @@ class Patience(NamedTuple):
 
 
 _UNBOUNDED, _WITHIN = Patience(3, 1.5), Patience(2, 0.25)
-_BEYOND, _FAR_BEYOND = Patience(4, 1.0), Patience(6, 3.0)
+_BEYOND, _FAR_BEYOND = Patience(3, 0.75), Patience(6, 3.0)
 
 
 class Result(NamedTuple):
@@ -106,7 +107,8 @@ def _reason_to_stop(best: Result, ends: list[Rank], enough: float, budget: Budge
         return Stop.NEGLIGIBLE
     if sum(end <= (missed, cost + _SAME) for end in ends) >= agreeing:
         return Stop.AGREED
-    return Stop.BUDGET if budget.share_spent > (share if len(ends) > 1 else max(share, 1)) else None
+    share = max(share, _FOR_A_SECOND) if len(ends) == 1 else share
+    return Stop.BUDGET if budget.share_spent > share else None
 
 
 def _tightened(start: Point, others: list[Result]) -> Iterator[Result]:

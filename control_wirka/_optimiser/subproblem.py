@@ -17,6 +17,7 @@ _NEAR = 0.4  # functions this far below their figure's level enter the subproble
 _SOFTNESS = 1e-2  # the curvature of the penalty, which makes the subproblem strictly convex
 _MOVEMENT = 3.0  # the damping of a change to a peak's response, beside that of the coefficients
 _SMOOTH_STEP = 0.4  # the work of a step with no peak to follow
+_FEW_ROWS, _BROKEN = 100, 1e-7
 _RIDGE = 1e-13
 
 
@@ -115,10 +116,23 @@ class Subproblem:
         G[np.arange(len(figure)), n + figure] = (_SOFTNESS * weights[figure]) ** -0.5
         G[len(figure) :, :n] = -normals @ self.basis @ self._inverse.T
         h = np.concatenate([values + 1 / _SOFTNESS, self._least_rises[1:] + 1 / _SOFTNESS, -room])
-        z, self._multipliers = least_distance(G, h)
+        z, self._multipliers = _from_working_set(G, h, self._multipliers)
         x, rises = z[:n] @ self._inverse, self._least_rises.copy()
         np.maximum.at(rises, self._figure, values + gradients @ x)
         return Step(x, self.basis @ x, rises, x @ self._hessian @ x / 2)
+
+
+def _from_working_set(G: Array, h: Array, known: Array) -> tuple[Array, Array]:
+    """Solve a least-distance problem on the rows that had multipliers, and those that it breaks."""
+    used = known > 0 if len(known) and len(h) > _FEW_ROWS else np.ones(len(h), bool)
+    multipliers = np.zeros(len(h))
+    for _ in range(2):
+        z, multipliers[used] = least_distance(G[used], h[used])
+        slack = G @ z - h
+        if used.all() or slack[~used].min() > -_BROKEN:
+            return z, multipliers
+        used |= slack < _BROKEN - slack.min()
+    return least_distance(G, h)
 
 
 def least_distance(G: Array, h: Array) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ from .projection import Projection
 # A band-pass weight lets poles drift to the axis and to infinity. They stay within this
 # factor of the slowest and fastest poles of the model, the weights and the starts.
 _LEEWAY = 10.0
-_ROUGH_TOL, _ROUGH_STEPS = 1e-2, 30
+_ROUGH_TOL, _ROUGH_STEPS, _FEW_STEPS = 1e-2, 30, 8
 _ROUND = 15  # Newton steps between updates of the nodes and of the pairing of real poles
 _STALL = 45  # steps in which the relative error must fall by the tolerance
 _LOW = 4  # up to this order every start is tried
@@ -135,17 +135,27 @@ class Search:
         if order not in self._first:
             found = [self._truncation(order)]
             for states in (1, 2)[: order * (found[0].cost > self._negligible)]:
-                lower = self._truncation(order - states).sections if order > states else None
-                found += map(self.minimise, self.grown(lower, states))
+                lower = self._below(order - states) if order > states else None
+                rival = min(each.cost for each in found) if self._negligible else np.inf
+                found += (self.minimise(each, rival=rival) for each in self.grown(lower, states))
             self._first[order] = sorted(found, key=lambda minimum: minimum.cost)
         return self._first[order]
+
+    def _below(self, order: int) -> Sections:
+        """Return a start's lower order. Where the search may end early, a few steps will do."""
+        if not self._negligible or order in self._truncations:
+            return self._truncation(order).sections
+        return self.minimise(self._truncated(order), steps=_FEW_STEPS).sections
+
+    def _truncated(self, order: int) -> Sections:
+        balanced = self.problem.balanced
+        truncated = self.start(balanced.truncated(order)) if balanced.sys.order else None
+        return self.padded(truncated, order)
 
     def _truncation(self, order: int) -> Minimum:
         """The minimum that balanced truncation leads to. It is not raced: it often wins late."""
         if order not in self._truncations:
-            balanced = self.problem.balanced
-            truncated = self.start(balanced.truncated(order)) if balanced.sys.order else None
-            self._truncations[order] = self.minimise(self.padded(truncated, order))
+            self._truncations[order] = self.minimise(self._truncated(order))
         return self._truncations[order]
 
     def first_order_within(self, error: float) -> int:
