@@ -14,7 +14,7 @@ from .._support.base import SMALL_STATES
 
 _MOST_STEPS, _FEWEST_STEPS = 170, 40
 _OPERATIONS = 1e10  # of all steps together, which leaves a large problem fewer of them
-_OVERDRAFT = 1.0  # descents that are under way may go on for this share of the budget
+_WITHOUT_A_RESULT = 10  # the most budgets for a search that has found nothing stable yet
 
 
 class Stop(Enum):
@@ -48,9 +48,9 @@ class Budget:
     steps: float
     effort: Effort
     spent: float = 0.0
-    share: float = 9.0  # of the steps that the search means to take; the most while it has nothing
     longest: int = 0  # the most steps in one descent
     cut_short: bool = False  # whether the user's maxiter ended a descent
+    _limit: float | None = None
 
     @classmethod
     def of(cls, problem: Problem, order: int, effort: Effort) -> Budget:
@@ -68,7 +68,12 @@ class Budget:
 
     @property
     def is_overdrawn(self) -> bool:
-        return self.share_spent > max(self.share, 1) + _OVERDRAFT
+        """Whether even the descents that are under way must end."""
+        return self.spent > (self._limit or _WITHOUT_A_RESULT * self.steps)
+
+    def allow(self, steps: float) -> None:
+        """Let descents go on until this many steps are spent in all."""
+        self._limit = steps
 
     def charge(self, steps: float = 1.0) -> None:
         self.spent += steps

@@ -19,12 +19,14 @@ _MET = 3e-3  # on nodes that miss the peaks, a bound that is exceeded by less co
 _SEARCH = {2: (1e-2, 50), np.inf: (2e-3, 50)}
 _POLISH = {2: (2e-3, 4), np.inf: (2e-4, 60)}
 _POLISH_ROUNDS = (1, 1, 2, 2)  # each has the steps over this number
+_POLISH_WORK = 4  # all rounds together, with their verdicts, over the steps of the first
 _FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
 _HEADWAY, _CLOSE = 0.7, 0.03  # a heavier weight is the last if it leaves this share of the excess
 _SAME = 1e-2  # results whose logarithms are this close have met
-_FINALISTS = 3
+_FINALISTS = 2
 _BEHIND = 0.25  # a merit this far above the lowest, for each unit of weight, is given up
 _FOR_A_SECOND = 0.5  # the share of the budget within which a second start is always tried
+_OVERDRAFT = 0.5  # and the share for descents that are under way when a search ends
 _FAR_OFF = np.log(1.6)  # an excess over the first bound that is worth a long search
 
 
@@ -102,7 +104,7 @@ def _reason_to_stop(best: Result, ends: list[Rank], enough: float, budget: Budge
     agreeing, share = _BEYOND if missed else _WITHIN if len(best.weights) else _UNBOUNDED
     if best.is_far_off:
         agreeing, share = _FAR_BEYOND
-    budget.share = share
+    budget.allow((max(share, _FOR_A_SECOND) + _OVERDRAFT) * budget.steps)
     if not missed and np.exp(cost) <= enough:
         return Stop.NEGLIGIBLE
     if sum(end <= (missed, cost + _SAME) for end in ends) >= agreeing:
@@ -148,7 +150,6 @@ def _best_polished(results: list[Result]) -> Result | None:
     for result in results[:_FINALISTS]:
         if best and (result.rank.missed, result.rank.cost + _SAME) >= _true_rank(best)[0::2]:
             break
-        result.point.anchor.budget.spent = 0  # polishing has a budget of its own
         found += _polished(result)
         best = min(found, key=_true_rank)
     return best
@@ -168,6 +169,7 @@ def _polished(result: Result) -> Iterator[Result]:
     held = np.arange(len(result.weights)) < max(1, result.first_missed)
     weights = np.where(held, np.maximum(3 * result.pressures, _FIRST_WEIGHT), 1.0)
     tol, steps = _POLISH[spec.p]
+    budget.allow(budget.spent + _POLISH_WORK * steps)
     if sharp := Point.at(spec, result.point.parameters, budget, sharp=True):
         result = result._replace(point=sharp)
         for share in _POLISH_ROUNDS:

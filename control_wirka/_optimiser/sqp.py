@@ -7,6 +7,7 @@ logarithm of its excess.
 from __future__ import annotations
 
 import contextlib
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ def _step(subproblem: Subproblem, weights: Array, last: _Move, tol: float) -> _M
         parameters = point.parameters.moved(step.change).at_dc_gain(subproblem.reach)
         return point.moved(parameters) if parameters else None
 
-    for most_fall in _FALLS:
+    for most_fall in takewhile(lambda _: not point.anchor.budget.is_overdrawn, _FALLS):
         with contextlib.suppress(np.linalg.LinAlgError):
             step = subproblem.solve(damping, most_fall)
             judging = np.maximum(_ABOVE_PRESSURE * subproblem.pressures(), _MEMORY * last.weights)

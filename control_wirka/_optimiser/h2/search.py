@@ -208,7 +208,7 @@ class Search:
         for _ in range(2):
             nodes = self.squares.nodes(sections).without(given)
             sections = descend(
-                Projection(self.frame, nodes, sections), _ROUGH_TOL, _ROUND
+                Projection(self.frame, nodes, sections), _ROUGH_TOL, _FEW_STEPS
             ).end.sections
         return sections.modes
 
