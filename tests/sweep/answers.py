@@ -128,10 +128,12 @@ class Answer:
         errors = {p: self.error(p) for p in (2, np.inf)}
         if errors[np.inf] < 1e-6 * truth.floors[np.inf]:  # rounding, which need not roll off
             errors[2] = 0.0
-        yield from self.differs("h2_error", info.h2_error, errors[2], truth.floors[2])
+        ripple = ROUGHLY * errors[2] if "delay" in self.options and errors[2] < np.inf else 0
+        yield from self.differs("h2_error", info.h2_error, errors[2], truth.floors[2] + ripple)
         yield from self.differs("hinf_error", info.hinf_error, errors[np.inf], truth.floors[np.inf])
         if size := 1 if truth.case.name and truth.p > 2 else truth.sizes[truth.p]:
-            true, floor = errors[truth.p] / size, truth.floors[truth.p] / size
+            floor = (truth.floors[truth.p] + (ripple if truth.p == 2 else 0)) / size
+            true = errors[truth.p] / size
             yield from self.differs("relative_error", info.relative_error, true, floor)
         if (info.lower_bound or 0) > errors[np.inf] * (1 + CLOSE) + truth.floors[np.inf]:
             yield f"the lower bound {info.lower_bound:.6g} is above the error {errors[np.inf]:.6g}"

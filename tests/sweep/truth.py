@@ -138,7 +138,8 @@ class Truth:
 
     def band(self, omega):
         """Return the magnitude of the Butterworth filter."""
-        (low, high), dt = self.options.get("band", (0, np.inf)), self.model.dt
+        low, high = self.options.get("band", (0, np.inf))
+        dt = self.model.dt or self.period * self.is_data
         if dt:
             omega = np.tan(omega * dt / 2)
             low, high = (np.tan(w * dt / 2) if w * dt < np.pi else np.inf for w in (low, high))
