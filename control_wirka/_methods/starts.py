@@ -221,6 +221,7 @@ class Starts:
             elif frame.dc_gain is not None and sections and not parameters.has_dc_gain:
                 refitted = search.fitted(sections).parameters
                 parameters = replace(parameters, stable=refitted.stable, D=refitted.D)
+                parameters.models()  # raises if these sections cannot reach the DC gain
             yield parameters
 
 

@@ -21,6 +21,12 @@ def test_every_figure_and_verdict_is_true(seed):
     assert not found, "\n".join([*found, f"Repeat it with: make sweep SEEDS={seed}"])
 
 
+def test_a_start_that_cannot_reach_the_dc_gain_is_passed_over():
+    case = draw(673)
+    assert case.options["match_dc"] and case.model.D.shape == (3, 2), "the draws have changed"
+    assert not faults(case)
+
+
 @pytest.mark.parametrize(
     ("owner", "figure"),
     [(cw.ReductionInfo, name) for name in ("h2_error", "hinf_error", "relative_error")]
