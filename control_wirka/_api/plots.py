@@ -175,7 +175,7 @@ def loop_plot(
     reduced : system, list of systems, or dict from labels to systems
     kind : {'bode', 'peaks', 'impulse', 'step', 'cosine'}, default 'bode'
         Magnitudes; those of S, Si, K S and S P, with the full loop's peaks marked; or the
-        response to that input.
+        response to a load of that shape at the plant's input.
     sign, delay
         As in `wreduce`.
     omega : array or float, optional
