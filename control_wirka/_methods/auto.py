@@ -134,8 +134,11 @@ class Auto(Method):
     def _conditioned(self, candidate: Candidate) -> Candidate:
         """Poles that meet have huge residues that cancel, which a balanced realisation has not."""
         part = without_cancellation(candidate.part)
-        if part is candidate.part or np.any(abs(part.poles) > self._spec.max_pole):
+        if part is candidate.part:
             return candidate
+        # Rounding scatters a repeated pole, perhaps across max_pole. A slower clock brings it back.
+        if (excess := abs(part.poles).max() / self._spec.max_pole) > 1:
+            part = replace(part, A=part.A / excess**2, B=part.B / excess**2)
         if self._spec.keeps_dc_gain:
             part = with_dc_gain(part, candidate.part.dc_gain)
         return replace(candidate, part=part)
