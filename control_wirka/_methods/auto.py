@@ -21,7 +21,7 @@ from .base import Method, Options, Outcome
 from .h2_optima import Found, H2Optima
 from .specifications import attempts, specify
 from .starts import Starts
-from .variations import exchanged, kicked
+from .variations import exchanged, kicked, slowed
 
 # While a bound is missed: the shares of the budget after which unstable poles may move, and after
 # which the best result is varied.
@@ -99,6 +99,7 @@ class Auto(Method):
             if results and results[0].rank.missed:
                 yield from exchanged(results, budget)
             yield from rest
+            yield from slowed(results, budget) if results else ()
             yield from kicked(results, budget)
 
         result, stop = minimise(starts, budget, optima.enough(specs[0], order))

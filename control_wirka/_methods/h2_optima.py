@@ -91,15 +91,17 @@ class H2Optima:
         rough = Candidate(problem, start.parameters.stable_part())
         if not (spec.admits(rough) and all(each.excess(rough) < _NEARLY for each in spec.bounds)):
             return None
-        start = search.minima(order)[0] if search.has_many_minima(order) else start
-        effort = self._effort
-        steps = effort.maxiter or _STEPS_WITHIN_BOUNDS
-        found = self._found(
-            self.search.minimise(start.sections, effort.tol or _TOL_WITHIN_BOUNDS, steps, True)
-        )
-        if found.stop is Stop.MAXITER and not effort.maxiter:
-            found = found._replace(stop=Stop.BUDGET)
-        return found if spec.holds_for(found.candidate) else None
+        starts = [self.search.minima(order)[0]] if search.is_worth_a_climb(order) else []
+        found = map(self._briefly_polished, [*starts, start])
+        return next((each for each in found if spec.holds_for(each.candidate)), None)
+
+    def _briefly_polished(self, start: Minimum) -> Found:
+        tol, maxiter = self._effort.tol or _TOL_WITHIN_BOUNDS, self._effort.maxiter
+        steps = maxiter or _STEPS_WITHIN_BOUNDS
+        found = self._found(self.search.minimise(start.sections, tol, steps, fine=True))
+        if found.stop is Stop.MAXITER and steps >= _STEPS_WITHIN_BOUNDS:
+            return found._replace(stop=Stop.BUDGET)
+        return found
 
     def enough(self, spec: Specification, order: int) -> float:
         """Return an objective that ends a search: a negligible one, or the H2 minimum's error."""

@@ -10,13 +10,16 @@ import numpy as np
 
 from .._optimiser.budget import Budget
 from .._optimiser.driver import Result
+from .._optimiser.parametrisation import Parameters
 from .._optimiser.point import Point
 from .._optimiser.regain import regained
 from .._optimiser.sections import Modes, Sections
+from .._optimiser.specification import Specification
 from .._optimiser.subproblem import Subproblem
 
 _KICKS, _KICK_SIZES = 8, (1.0, 0.3, 0.1)
 _EXCHANGES, _REGAIN = 4, 50  # sections that are exchanged in turn, and the steps to regain each
+_PARKED, _SLOWER = 0.9, (0.1, 0.01)
 _NEW_PAIR = np.exp(2j * np.pi / 3)  # a pole of size 1, with a damping ratio of one half
 
 
@@ -39,8 +42,34 @@ def exchanged(results: list[Result], budget: Budget) -> Iterator[Point]:
         for name, part in parts.items():
             part[k] = getattr(pair, name)[0]
         start = replace(parameters, stable=replace(sections, **parts))
-        point = Point.at(spec, start, budget)
-        yield from filter(None, [point or regained(spec, start, budget, _REGAIN, parent.part)])
+        yield from _admitted(spec, start, best, budget)
+
+
+def slowed(results: list[Result], budget: Budget) -> Iterator[Point]:
+    """Yield the best result with its poles at the fast end of their range made much slower.
+
+    Such a pole stands in for a feedthrough, and no small step shows what else it could do.
+    """
+    best = results[0]
+    spec, parameters = best.point.anchor.spec, best.point.parameters
+    if not (sections := parameters.stable):
+        return
+    poles, outputs, inputs = sections.modes
+    parked = abs(poles) > _PARKED * sections.pole_range.fast
+    for factor in _SLOWER if parked.any() else ():
+        scale = np.where(parked, factor, 1)
+        modes = Modes(poles * scale, outputs * scale[:, None], inputs)  # of the same DC gain
+        start = replace(parameters, stable=Sections.from_modes(modes, sections.pole_range))
+        yield from _admitted(spec, start, best, budget)
+
+
+def _admitted(
+    spec: Specification, start: Parameters, parent: Result, budget: Budget
+) -> list[Point]:
+    """Return the start as a point, if it keeps the loops or can regain them from its parent."""
+    point = Point.at(spec, start, budget)
+    point = point or regained(spec, start, budget, _REGAIN, parent.candidate.part)
+    return [point] if point else []
 
 
 def kicked(results: list[Result], budget: Budget) -> Iterator[Point]:

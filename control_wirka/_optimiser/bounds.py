@@ -121,7 +121,7 @@ class NoiseRatio(LoopTerm, Ratio):
 
     def complaint(self, candidate: Candidate) -> str:
         ratio = self.value(candidate)
-        return f"raises the RMS noise at the actuator to {ratio:.3g} times the full loop's"
+        return f"leaves the RMS noise at the actuator at {ratio:.3g} times the full loop's"
 
 
 class Kind(NamedTuple):

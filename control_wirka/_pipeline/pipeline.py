@@ -145,7 +145,10 @@ class Pipeline:
             ) from error
 
     def _unmet(self, candidate: Candidate) -> tuple[str, ...]:
-        return tuple(bound.name for bound in self._bounds if not bound.holds_for(candidate))
+        bounds = self._bounds
+        if not candidate.keeps_loops:  # then the defaults are missed, whatever the method
+            bounds = bounds_of(self.problem, self._options, lambda kind: kind.default)
+        return tuple(bound.name for bound in bounds if not bound.holds_for(candidate))
 
     def _verified(self, order: int, outcome: Outcome) -> Result:
         problem, candidate, p = self.problem, outcome.candidate, self._options.p

@@ -65,8 +65,7 @@ class ReductionInfo(Report):
         Per iteration: the change in the shifts, or for 'auto' the error being minimised.
     unmet : tuple of str
         The keywords of the bounds that the result misses, such as ``('max_noise',)``. For 'auto'
-        the defaults count too. A lost loop misses every bound in force, but another method has
-        only those that were given, so read ``loop.stable`` too.
+        the defaults count too. A lost loop misses them whatever the method.
 
     Examples
     --------

@@ -81,8 +81,11 @@ def test_a_bound_that_cannot_be_met_is_a_cost_and_is_named():
     assert info.h2_error * info.loop.noise_ratio < free.h2_error * free.loop.noise_ratio
 
 
-def test_other_methods_miss_only_the_bounds_that_were_given():
-    assert reduce(K, 2, plant=P, method="fwbt")[1].unmet == ()
+def test_other_methods_miss_only_the_bounds_that_were_given_unless_they_lose_the_loop():
+    plant, full = cw.examples.four_disk(10)
+    assert reduce(full, 2, plant=plant, method="fwbt")[1].unmet == ()
+    plant, full = cw.examples.four_disk(2000)
+    assert len(reduce(full, 2, plant=plant, method="fwbt")[1].unmet) == 3  # the loop is lost
     assert reduce(K, 4, plant=P, method="fwbt", max_noise=0.1)[1].unmet == ("max_noise",)
 
 
