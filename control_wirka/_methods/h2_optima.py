@@ -92,8 +92,8 @@ class H2Optima:
         if not (spec.admits(rough) and all(each.excess(rough) < _NEARLY for each in spec.bounds)):
             return None
         starts = [self.search.minima(order)[0]] if search.is_worth_a_climb(order) else []
-        found = map(self._briefly_polished, [*starts, start])
-        return next((each for each in found if spec.holds_for(each.candidate)), None)
+        polished = map(self._briefly_polished, [*starts, start])
+        return next((each for each in polished if spec.holds_for(each.candidate)), None)
 
     def _briefly_polished(self, start: Minimum) -> Found:
         tol, maxiter = self._effort.tol or _TOL_WITHIN_BOUNDS, self._effort.maxiter
