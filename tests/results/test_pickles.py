@@ -1,4 +1,4 @@
-"""Pickles name nothing private, and those of release 0.1.0 open."""
+"""Pickles name nothing private, and those of earlier releases open."""
 
 import copy
 import pickle
@@ -32,6 +32,13 @@ def test_those_of_release_0_1_0_open_whole():
     model, observer = stored[2:]
     assert model.note == "mine" and model(1) == approx(1 / 2 + 2 / 4)
     assert observer(1j) == approx(cw.observer_controller(model, [1, 0], [0, 3])(1j))
+
+
+def test_those_of_release_0_2_0_open_and_have_the_later_figures():
+    check, observer = pickle.loads(Path(__file__).with_name("release_0_2_0.pickle").read_bytes())
+    new = cw.check_loop(P, KR, K, sign=1, delay=0.1)
+    assert repr(check) == repr(new) and check.noise_ratio == approx(new.noise_ratio)
+    assert observer(1j) == approx(cw.observer_controller(sparse(K), [1, 0], [0, 3])(1j))
 
 
 @pytest.mark.parametrize(
