@@ -26,6 +26,7 @@ from .variations import exchanged, kicked, slowed
 # While a bound is missed: the shares of the budget after which unstable poles may move, and after
 # which the best result is varied.
 _BEFORE_CONCEDING, _BEFORE_VARYING = 0.25, 0.55
+_HARMLESS = 0.03  # what a better conditioned realisation may add to the logarithm of the error
 _SLOW_PER_FAST = 5  # the most states that rtol spends on each of a model that max_pole excludes
 
 
@@ -86,17 +87,21 @@ class Auto(Method):
         usable = [spec for spec in specs if order >= 0 or spec.moves_unstable]
         streams = [Starts(spec, optima, order, budget) for spec in usable]
 
+        def is_wanting(results: list[Result]) -> bool:
+            """Return whether the best misses a bound, or has an objective that the starts ignore."""
+            return bool(results) and (results[0].rank.missed > 0 or not specs[0].is_error)
+
         def starts(results: list[Result]) -> Iterator[Point]:
             for stream in streams:
                 share = _BEFORE_VARYING if stream is streams[-1] else _BEFORE_CONCEDING
                 rest = stream(known + [each.candidate for each in results[:1]], results)
                 for start in rest:
                     yield start
-                    if results[0].rank.missed and budget.share_spent > share:
+                    if is_wanting(results) and budget.share_spent > share:
                         break
                 if results and not results[0].rank.missed:
                     break
-            if results and results[0].rank.missed:
+            if is_wanting(results):
                 yield from exchanged(results, budget)
             yield from rest
             yield from slowed(results, budget) if results else ()
@@ -142,7 +147,11 @@ class Auto(Method):
             part = replace(part, A=part.A / excess**2, B=part.B / excess**2)
         if self._spec.keeps_dc_gain:
             part = with_dc_gain(part, candidate.part.dc_gain)
-        return replace(candidate, part=part)
+        conditioned = replace(candidate, part=part)
+        missed, cost = self._spec.rank(candidate)
+        return (
+            conditioned if self._spec.rank(conditioned) <= (missed, cost + _HARMLESS) else candidate
+        )
 
     def first_order_within(self, error: float) -> int:
         problem = self.problem

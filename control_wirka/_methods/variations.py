@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
@@ -24,18 +24,20 @@ _NEW_PAIR = np.exp(2j * np.pi / 3)  # a pole of size 1, with a damping ratio of 
 
 
 def exchanged(results: list[Result], budget: Budget) -> Iterator[Point]:
-    """Yield the best result with a section exchanged for an idle pair, where a missed bound peaks.
+    """Yield the best result with a section exchanged for an idle pair, where a figure peaks.
 
-    The loop may need states at a frequency that the error does not care about.
+    That is the first bound that is missed, or else the objective. A loop may need states at a
+    frequency that the weighted error does not care about.
     """
     best = results[0]
     spec, parameters, parent = best.point.anchor.spec, best.point.parameters, best.candidate
-    sections, bound = parameters.stable, spec.bounds[best.first_missed]
-    peaks = max(bound.terms, key=lambda term: term.value(parent)).peaks(parent)
+    terms = spec.bounds[best.first_missed].terms if best.rank.missed else spec.objective
+    sections, peaks = parameters.stable, max(terms, key=lambda t: t.value(parent)).peaks(parent)
     if not sections or not len(peaks) or spec.keeps_dc_gain:
         return
-    speed, (_, outputs, inputs) = np.clip(peaks.min(), *sections.pole_range), sections.modes
-    for k in range(min(sections.pairs, _EXCHANGES)):
+    speeds, (_, outputs, inputs) = np.clip(peaks, *sections.pole_range), sections.modes
+    central = sorted(speeds, key=lambda speed: abs(np.log(speed / np.median(speeds))))
+    for speed, k in islice(product(central, range(sections.pairs)), _EXCHANGES):
         idle = Modes(np.array([speed * _NEW_PAIR]), 0 * outputs[:1], inputs[k : k + 1])
         pair = Sections.from_modes(idle, sections.pole_range)
         parts = {name: getattr(sections, name).copy() for name in "abBC"}

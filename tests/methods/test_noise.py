@@ -86,7 +86,7 @@ def test_other_methods_miss_only_the_bounds_that_were_given_unless_they_lose_the
     assert reduce(full, 2, plant=plant, method="fwbt")[1].unmet == ()
     plant, full = cw.examples.four_disk(2000)
     assert len(reduce(full, 2, plant=plant, method="fwbt")[1].unmet) == 3  # the loop is lost
-    assert reduce(K, 4, plant=P, method="fwbt", max_noise=0.1)[1].unmet == ("max_noise",)
+    assert reduce(full, 6, plant=plant, method="fwbt", max_noise=0.1)[1].unmet == ("max_noise",)
 
 
 @pytest.mark.parametrize("value", [0, -1, np.nan])

@@ -23,7 +23,7 @@ BOUNDS = {
 WITHHELD = "coefficients|[Mm]easure (more|at|from|up|down|between)|more frequencies"
 KNOWN = (
     "was asked for|did not converge|made unstable|destabilises|meets rtol|cannot carry its order"
-    "|raises the|loses rejection|the gap is"
+    "|raises the|RMS noise|loses rejection|the gap is"
 )
 
 
