@@ -88,7 +88,7 @@ class Auto(Method):
         streams = [Starts(spec, optima, order, budget) for spec in usable]
 
         def is_wanting(results: list[Result]) -> bool:
-            """Return whether the best misses a bound, or has an objective that the starts ignore."""
+            """Return whether the best misses a bound, or the starts ignore the objective."""
             return bool(results) and (results[0].rank.missed > 0 or not specs[0].is_error)
 
         def starts(results: list[Result]) -> Iterator[Point]:
