@@ -31,7 +31,7 @@ from .h2_optima import H2Optima
 _MINIMA, _SAME_MINIMUM = 3, 1e-2  # of the H2 error that serve as starts, and their least distance
 _LADDER = 8  # the work of a search through all lower orders, in steps for each
 _FAR = 3.0  # the logarithm of the first bound's excess
-_REGAINING = 0.35  # the share of the budget that one batch of lost starts may take
+_REGAINING = 0.3  # the share of the budget that one batch of lost starts may take
 _LONGEST = 2.0  # and the share after which no more batches begin
 _SHORT_REGAIN, _LONG_REGAIN = 35, 150  # steps for one start: at first, and if all else has failed
 _PERSISTED = 3  # starts that get the long one

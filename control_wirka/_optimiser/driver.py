@@ -19,7 +19,7 @@ _MET = 3e-3  # on nodes that miss the peaks, a bound that is exceeded by less co
 _SEARCH = {2: (1e-2, 50), np.inf: (2e-3, 50)}
 _POLISH = {2: (2e-3, 4), np.inf: (2e-4, 60)}
 _POLISH_ROUNDS = (1, 1, 2, 2)  # each has the steps over this number
-_POLISH_WORK = 4  # all rounds together, with their verdicts, over the steps of the first
+_POLISH_WORK = 3  # all rounds together, with their verdicts, over the steps of the first
 _FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
 _HEADWAY, _CLOSE = 0.7, 0.03  # a heavier weight is the last if it leaves this share of the excess
 _SAME = 1e-2  # results whose logarithms are this close have met
@@ -74,9 +74,9 @@ class Result(NamedTuple):
     ) -> tuple[Result, bool]:
         """Return the end of a further descent, and whether its own nodes bear it out."""
         run = descend(self.point, weights, tol, steps, max(self.damping, 1e-3), rival)
-        return Result(
-            run.end, weights, self.history + run.history, run.pressures, run.damping
-        ), run.settled
+        end = run.last.anchored() or run.verified
+        settled = merit(end, run.weights) < merit(run.last, run.weights) + 3 * tol
+        return Result(end, weights, self.history + run.history, run.pressures, run.damping), settled
 
 
 def minimise(

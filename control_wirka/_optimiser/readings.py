@@ -18,6 +18,7 @@ from .jacobian import Jacobian
 from .nodes import Trial
 
 _TINY = float(np.finfo(float).tiny)
+_HIGH = 0.8  # of the highest squared gain at the nodes: below it no top lies beside a node
 _FAINT = 1e-30  # a gain this far below the peak stands for all lower ones
 _FLANKS = np.array([-3, -1, 0, 1, 3])  # places around a top that enter a step with it
 _MOST_TOPS, _MOST_OTHERS = 40, 24  # nodes that stand for the peaks of one term in a step
@@ -96,13 +97,16 @@ class Peaks:
         ratios = np.concatenate([a / b for a, b in zip(self._gains, references)])
         self._unit, (around, shares) = max(ratios.max(), _TINY), trial.nodes.interpolation
         self._squares = np.maximum(ratios / self._unit, _FAINT) ** 2  # (curve, node)
-        self._between = shares @ self._squares.T[around]  # (node, place, curve)
-        self.level = float(np.log(self._unit * self._between.max() ** 0.5))
+        high = self._squares.max(axis=0) > _HIGH
+        high[:-1] |= high[1:]
+        top = (shares[high] @ self._squares.T[around[high]]).max(initial=_FAINT)
+        self.level = float(np.log(self._unit * top**0.5))
 
     def _places(self, above: float) -> tuple[Array, Array]:
         """Return the curves and places of the high maxima, of their flanks, and of a few others."""
-        squares = self._between.reshape(-1, len(self._squares)).T
-        count, stride = squares.shape[1], self._between.shape[1]
+        around, shares = self._trial.nodes.interpolation
+        squares = (shares @ self._squares.T[around]).reshape(-1, len(self._squares)).T
+        count, stride = squares.shape[1], shares.shape[1]
         high = squares > np.exp(2 * (min(above, self.level) - np.log(self._unit) - 1e-9))
         tops = high.copy()
         tops[:, 1:] &= squares[:, 1:] > squares[:, :-1]
@@ -123,7 +127,8 @@ class Peaks:
         (curves, places), (around, shares) = self._places(above), self._trial.nodes.interpolation
         interval, place = np.divmod(places, shares.shape[1])
         stencils = around[interval] + len(around) * curves[:, None]
-        parts = shares[interval, place] * self._squares.take(stencils)
+        shares = shares[interval, place]
+        parts = shares * self._squares.take(stencils)
         picks = np.unique(stencils[parts != 0])
         mixture = np.zeros((len(parts), len(picks) + 1))
         columns = np.where(parts != 0, picks.searchsorted(stencils), len(picks))
@@ -139,7 +144,7 @@ class Peaks:
             first += len(gains)
 
         def values(reading: Peaks) -> Array:
-            squares = np.maximum(reading._between[interval, place, curves], _FAINT)
+            squares = np.maximum((shares * reading._squares.take(stencils)).sum(axis=1), _FAINT)
             return np.log(reading._unit * np.sqrt(squares))
 
         def curvature(multipliers: Array) -> Any:

@@ -47,6 +47,6 @@ def regained(
         run = descend(aided, np.zeros(0), _TOL, _STEPS)
         if not run.history:
             return None
-        if point := Point.at(spec, start := run.end.parameters, budget):
+        if point := Point.at(spec, start := run.last.parameters.regrouped(), budget):
             return point
     return None

@@ -32,11 +32,12 @@ _RESTORED = 4e-4  # the excess that may be left over a bound which its weight ho
 class Descent(NamedTuple):
     """Where a descent ended, and the objective after each of its steps."""
 
-    end: Point
+    last: Point
+    verified: Point  # the last point that had a true verdict
     history: list[float]
     damping: float
     pressures: Array  # the bounds' multipliers in the last step
-    settled: bool  # whether the end's own nodes bear out its figures
+    weights: Array  # that judged it
 
 
 class _Move(NamedTuple):
@@ -82,9 +83,7 @@ def descend(
         restoring = np.any((last.point.levels[1:] > _RESTORED) & (pressures < 0.9 * weights))
         if gain < least and not restoring or merit(last.point, last.weights) - _HOPE * gain > rival:
             break
-    end = last.point.anchored() or verified
-    settled = merit(end, last.weights) < merit(last.point, last.weights) + 3 * tol
-    return Descent(end, history, min(last.damping, 1.0), pressures, settled)
+    return Descent(last.point, verified, history, min(last.damping, 1.0), pressures, last.weights)
 
 
 def _step(subproblem: Subproblem, weights: Array, last: _Move, tol: float) -> _Move | None:

@@ -22,6 +22,7 @@ from .time import Time
 # A modal form loses about this factor of accuracy; beyond it the Schur form takes over.
 MODAL_CONDITION = 1e5
 _PROBED, _PROBES = 200, 3  # above so many states, that factor is estimated from so many solves
+_FEW_ROWS = 16  # of a triangle that is solved row by row
 _BLOCK_ENTRIES = 1 << 16  # of a work array that should stay in the cache
 
 
@@ -181,8 +182,11 @@ def schur_poles(T: Array) -> Array:
 
 def back_substitute(T: Array, shifts: Array, x: Array) -> None:
     """Overwrite column k of x with the solution for shifts[k] I - T, by matrix products."""
-    if len(T) == 1:
-        x /= shifts - T[0, 0]
+    if len(T) <= _FEW_ROWS:
+        gaps = shifts - T.diagonal()[:, None]
+        for k in range(len(T) - 1, -1, -1):
+            x[k] += T[k, k + 1 :] @ x[k + 1 :]
+            x[k] /= gaps[k]
         return
     half = len(T) // 2
     back_substitute(T[half:, half:], shifts, x[half:])
