@@ -83,17 +83,22 @@ class H2Optima:
         spec, problem = self._spec, self.problem
         if not (order > 0 and spec.is_error and spec.p == 2 and problem.is_one_measure):
             return None
-        if not (spec.bounds and problem.loops):
+        # With one channel or no loop, the thorough search is cheap enough to go first.
+        thorough = problem.stable.shape == (1, 1) or not (spec.bounds and problem.loops)
+        if thorough and (not spec.bounds or self._is_nearly_within(self.rough(order))):
             found = self.optimum(order)
-            return found if spec.holds_for(found.candidate) else None
+            if spec.holds_for(found.candidate):
+                return found
         search = self.for_starts(spec, order).search
-        start = search.first_minima(order)[0]
-        rough = Candidate(problem, start.parameters.stable_part())
-        if not (spec.admits(rough) and all(each.excess(rough) < _NEARLY for each in spec.bounds)):
+        if thorough or not self._is_nearly_within(start := search.first_minima(order)[0]):
             return None
-        starts = [self.search.minima(order)[0]] if search.is_worth_a_climb(order) else []
+        starts = [self.search.minima(order)[0]] if search.has_many_minima(order) else []
         polished = map(self._briefly_polished, [*starts, start])
         return next((each for each in polished if spec.holds_for(each.candidate)), None)
+
+    def _is_nearly_within(self, minimum: Minimum) -> bool:
+        spec, rough = self._spec, Candidate(self.problem, minimum.parameters.stable_part())
+        return spec.admits(rough) and all(each.excess(rough) < _NEARLY for each in spec.bounds)
 
     def _briefly_polished(self, start: Minimum) -> Found:
         tol, maxiter = self._effort.tol or _TOL_WITHIN_BOUNDS, self._effort.maxiter

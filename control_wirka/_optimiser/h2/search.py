@@ -114,11 +114,10 @@ class Search:
                 self._found[r] = self._search(r)
         return self._found[order]
 
-    def is_worth_a_climb(self, order: int) -> bool:
-        """Return whether a search through the lower orders is cheap, or has many modes to pick."""
+    def has_many_minima(self, order: int) -> bool:
+        """Return whether the model has more sharp resonances than the order can hold."""
         poles = self.problem.time.to_s(self.problem.stable.poles)
-        resonances = np.sum(abs(poles.imag) > _SHARP * abs(poles.real))
-        return self.problem.stable.shape == (1, 1) or bool(resonances > order)
+        return bool(np.sum(abs(poles.imag) > _SHARP * abs(poles.real)) > order)
 
     def agreed(self, order: int) -> bool:
         """Whether the first starts met, so that no more are worth a descent."""
