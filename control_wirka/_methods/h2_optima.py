@@ -26,6 +26,7 @@ from .wirka import Wirka
 _TOL, _MAXITER = 1e-7, 300
 _TOL_WITHIN_BOUNDS, _STEPS_WITHIN_BOUNDS = 1e-4, 15
 _NEARLY = 1.1  # how far beyond the bounds a minimum may be, and still be polished
+_NEAR = 2.0  # and still be the first start
 _AS_GOOD = 1.02  # times the error of a minimum that ignores the bounds
 _FLOOR = 0.2  # under the weight of the starts, relative to the error of truncation
 
@@ -49,6 +50,7 @@ class H2Optima:
     def __init__(self, spec: Specification, effort: Effort, problem: Problem | None = None) -> None:
         self._spec, self._effort, self.problem = spec, effort, problem or spec.problem
         self._polished: dict[int, Minimum] = {}
+        self._near: set[int] = set()  # orders whose plain minimum misses the bounds by little
         self._wirka_runs: dict[int, Found] = {}
         self._others: dict[tuple[float, float], H2Optima] = {(spec.max_pole, 0.0): self}
 
@@ -64,10 +66,11 @@ class H2Optima:
     def for_starts(self, spec: Specification, order: int) -> H2Optima:
         """Return the minima to start from: under bounds, those with a floor under the weight.
 
-        Orders whose errors are alike share a floor, and with it their work.
+        None is needed where the plain minimum is near the bounds. Orders whose errors are alike
+        share a floor, and with it their work.
         """
         problem, floor = self.problem, 0.0
-        if spec.bounds and problem.loops and problem.stable.order:
+        if spec.bounds and problem.loops and problem.stable.order and order not in self._near:
             error = ratio(
                 problem.distance(problem.balanced.truncated(max(order, 0)), 2), problem.norm()
             )
@@ -85,20 +88,27 @@ class H2Optima:
             return None
         # With one channel or no loop, the thorough search is cheap enough to go first.
         thorough = problem.stable.shape == (1, 1) or not (spec.bounds and problem.loops)
-        if thorough and (not spec.bounds or self._is_nearly_within(self.rough(order))):
-            found = self.optimum(order)
-            if spec.holds_for(found.candidate):
-                return found
+        if thorough:
+            excess = self._excess(self.rough(order)) if spec.bounds else 0
+            self._near |= {order} if excess < _NEAR else set()
+            found = self.optimum(order) if excess < _NEARLY else None
+            return found if found and spec.holds_for(found.candidate) else None
         search = self.for_starts(spec, order).search
-        if thorough or not self._is_nearly_within(start := search.first_minima(order)[0]):
+        if not self._excess(start := search.first_minima(order)[0]) < _NEARLY:
             return None
         starts = [self.search.minima(order)[0]] if search.has_many_minima(order) else []
         polished = map(self._briefly_polished, [*starts, start])
         return next((each for each in polished if spec.holds_for(each.candidate)), None)
 
-    def _is_nearly_within(self, minimum: Minimum) -> bool:
+    def _excess(self, minimum: Minimum) -> float:
+        """Return the largest factor by which a minimum exceeds a bound, or infinity."""
         spec, rough = self._spec, Candidate(self.problem, minimum.parameters.stable_part())
-        return spec.admits(rough) and all(each.excess(rough) < _NEARLY for each in spec.bounds)
+        return max(each.excess(rough) for each in spec.bounds) if spec.admits(rough) else np.inf
+
+    def likely_minima(self, order: int) -> list[Minimum]:
+        """Return those of the thorough search where it was made, and else of the first starts."""
+        made = order in self._near or not self.problem.loops
+        return (self.search.minima if made else self.search.first_minima)(order)
 
     def _briefly_polished(self, start: Minimum) -> Found:
         tol, maxiter = self._effort.tol or _TOL_WITHIN_BOUNDS, self._effort.maxiter
@@ -116,7 +126,7 @@ class H2Optima:
         negligible = spec.negligible * problem.norm(spec.p)
         if order <= 0 or spec.p != 2 or spec.moves_unstable or not problem.loops:
             return negligible
-        least = self.search.first_minima(order)[0].parameters.stable_part()
+        least = self.likely_minima(order)[0].parameters.stable_part()
         return max(negligible, _AS_GOOD * problem.error(least))
 
     def static_error(self) -> float:

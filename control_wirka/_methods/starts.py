@@ -114,9 +114,7 @@ class Starts:
     def _likely(self, known: Sequence[Candidate]) -> Iterator[Parameters]:
         yield from self._known(known)
         if self._states > 0:
-            # Without loops, the search through all lower orders has been made already.
-            search = self._search.first_minima if self._problem.loops else self._search.minima
-            yield from self._distinct(search(self._states))
+            yield from self._distinct(self._optima.likely_minima(self._states))
         if self._states >= 0:
             yield from self._truncations(self._problem.balanced)
         if self._spec.moves_unstable:

@@ -67,6 +67,11 @@ class Budget:
         return self.spent / self.steps
 
     @property
+    def is_tight(self) -> bool:
+        """Whether the problem is so large that it gets only the fewest steps."""
+        return self.steps <= _FEWEST_STEPS
+
+    @property
     def is_overdrawn(self) -> bool:
         """Whether even the descents that are under way must end."""
         return self.spent > (self._limit or _WITHOUT_A_RESULT * self.steps)

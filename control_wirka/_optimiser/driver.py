@@ -170,12 +170,17 @@ def _polished(result: Result) -> Iterator[Result]:
     weights = np.where(held, np.maximum(3 * result.pressures, _FIRST_WEIGHT), 1.0)
     tol, steps = _POLISH[spec.p]
     budget.allow(budget.spent + _POLISH_WORK * steps)
-    if sharp := Point.at(spec, result.point.parameters, budget, sharp=True):
-        result = result._replace(point=sharp)
-        for share in _POLISH_ROUNDS:
-            result, settled = result.descended(weights, budget.effort.tol or tol, steps // share)
-            yield result
-            if _true_rank(result)[1] > missed:
-                weights = np.where(held, _HEAVIER * weights, 1.0)
-            elif settled:
-                return
+    if budget.is_tight and spec.p == 2:  # verdicts are dear, so it only restores the bounds
+        if _true_rank(result)[1] <= missed:
+            return
+        steps = 1
+    result = result._replace(point=result.point.sharpened())
+    for share in _POLISH_ROUNDS:
+        result, settled = result.descended(
+            weights, budget.effort.tol or tol, max(1, steps // share)
+        )
+        yield result
+        if _true_rank(result)[1] > missed:
+            weights = np.where(held, _HEAVIER * weights, 1.0)
+        elif settled:
+            return

@@ -93,6 +93,15 @@ class Point:
         anchor.phases = [trial.phase for trial in point._trials]
         return point if np.isfinite(point.levels).all() else None
 
+    def sharpened(self) -> Point:
+        """Return an anchored point again, on nodes that lie on its peaks too."""
+        old = self.anchor
+        point = Point(
+            Anchor(old.spec, old.parameters, old.candidate, old.budget, True), old.parameters
+        )
+        point.anchor.phases = [trial.phase for trial in point._trials]
+        return point
+
     def moved(self, parameters: Parameters) -> Point | None:
         """Return the point for other parameters on the same nodes, unless they overflow."""
         try:
