@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support.base import Array
 from .._support.stacks import gains
-from .quadrature import Samples
+from .quadrature import Poles, Samples, off_the_boundary
 
 # Shares of the highest gain: from the first more nodes are added, and from the second a local
 # maximum among them might still be the peak.
@@ -19,6 +19,7 @@ _MOST_CONTENDERS = 40
 _ZOOM = np.linspace(0, 1, 9)
 _OUTWARD = 8.0  # how far a bracket at either end of the axis moves while the gain still rises
 _MOST_ZOOMS = 40
+_NARROW = 0.5  # a notch's half width, over the distance between the nodes around it
 _LEVEL = 1e-2  # a relative change between neighbours, towards zero frequency
 
 
@@ -97,6 +98,26 @@ def peak_gain(
         .peak()
         .gain
     )
+
+
+def notches(samples: Samples, values: Array, floor: float) -> Poles:
+    """Return the zeros near which a row or a column of the values all but vanishes between nodes.
+
+    Each is where the chord between two nodes passes closest to the origin. Chords shorter than
+    the `floor` are rounding.
+    """
+    order, unit = np.argsort(samples.s.imag), abs(values).max() or 1.0
+    omega, values = samples.s.imag[order], values[..., order] / unit
+    ends, chords = values[..., :-1], np.diff(values)
+    end, chord, product = (
+        np.vstack([inner.sum(axis=0), inner.sum(axis=1)])
+        for inner in (abs(ends) ** 2, abs(chords) ** 2, (ends * chords.conj()).real)
+    )
+    line, k = np.nonzero((chord > (floor / unit) ** 2) & (-chord < product) & (product < 0))
+    place = -product[line, k] / chord[line, k]
+    width = np.sqrt(abs(end[line, k] / chord[line, k] - place**2))
+    zeros = 1j * omega[k] + np.diff(omega)[k] * (1j * place - width)
+    return off_the_boundary(samples.time.from_s(zeros[width < _NARROW]), samples.time)
 
 
 def _denser(omega: Array, gain: Array, function: Callable[[Array], Array]) -> tuple[Array, Array]:

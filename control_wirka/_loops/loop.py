@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from .._analysis.measure import Measure, ratio
-from .._analysis.peaks import Maxima, Peak, maxima
+from .._analysis.peaks import Maxima, Peak, maxima, notches
 from .._analysis.quadrature import COARSE, Samples, off_the_boundary
 from .._support.base import Array
 from .._support.stacks import gains
@@ -23,6 +23,7 @@ from .responses import PEAKS, Closed
 
 _ROUNDING = 1e-8  # of S P, relative to its peak: gains below this are not compared
 _TOL = 1e-7
+_NOTCH_ROUNDS = 3  # each places a notch about a hundred times more closely
 _NOISE_BAND = 10.0  # of sensor noise, over the magnitude of the full controller's fastest pole
 _NO_FEEDTHROUGH = 1e-9  # relative to the peak of a closed loop
 
@@ -120,10 +121,24 @@ class Loop:
 
     @cached_property
     def comparison_samples(self) -> Samples:
-        """Samples that also resolve the noise, and the full controller's poles: notches in S P."""
+        """Samples that also resolve the noise, and the notches of the full loop's S P."""
         if self.full is not None:
             return self.full.comparison_samples.refined(self.closure)
-        return self.samples.refined(off_the_boundary(self.further_poles, self.time))
+        samples = self.samples.refined(off_the_boundary(self.further_poles, self.time))
+        return self.with_notches(samples, self.reference_at)
+
+    def with_notches(self, samples: Samples, closed: Callable[[list[Array]], Closed]) -> Samples:
+        """Return the samples with the notches in the rows and columns of this loop's S P resolved.
+
+        With one input or output, a notch is a pole of the controller, or every loop shares it.
+        """
+        if self.stable and min(self.controller.shape) > 1 and not len(samples.measured):
+            for _ in range(_NOTCH_ROUNDS):
+                zeros = notches(samples, closed(samples.values).SP, self.rejection_floor)
+                if not len(pieces := samples.pieces(zeros)):
+                    break
+                samples = samples.split(pieces)
+        return samples
 
     @property
     def further_poles(self) -> Array:

@@ -68,12 +68,13 @@ class Design(Loop):
         """
         time, sampler, controller = self.sampler.time, self.sampler, self.controller
         closed = folded(self.closure, time, all_of_them=self.plant.rational)
-        return BasebandSamples(
+        samples = BasebandSamples(
             lambda points: [*sampler(points), controller(on_axis(points, time))],
             [closed, folded(Poles(self.further_poles), time)],
             time,
             COARSE,
         )
+        return self.with_notches(samples, lambda values: Closed(values[1], values[-1]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -112,6 +112,20 @@ def test_a_very_narrow_spike_is_found():
     assert cw.check_loop(P, spike, K).peaks["KS"] == approx(500, rel=1e-2)
 
 
+@pytest.mark.parametrize("speed, damping, gain", [(0.37, 1e-5, 1e4), (4.1, 1e-7, 1e6)])
+def test_a_notch_in_a_row_of_the_full_loop_counts_however_narrow(speed, damping, gain):
+    """With the first loop closed, the second channel is the notch. A lower gain moves it."""
+    near, across = 1 / (s + 1), 1 / (s + 2)
+    notch = (s**2 + 2 * damping * speed * s + speed**2) / (s + 2) ** 3
+    last = notch + across**2 * ct.feedback(gain, near)
+    plant = ct.ss(ct.combine_tf([[near, 30 * across], [across / 30, last]]))
+    full, weaker = (ct.ss([], [], [], np.diag([each, 0.1])) for each in (gain, 0.9 * gain))
+    omega = speed * (1 + np.linspace(-3, 3, 2001) / gain)
+    expected = rejection_loss(plant, full, weaker, omega)
+    assert expected > 1.5
+    assert cw.check_loop(plant, weaker, full).rejection_loss == approx(expected, rel=1e-3)
+
+
 @pytest.mark.parametrize("lost", [0.1 / s, 0.1 * s / (s**2 + 0.25)])
 def test_a_lost_integrator_or_resonator_loses_the_rejection_down_to_rounding(lost):
     plant, omega = 1 / (s + 1), np.sqrt(lost.den_list[0][0][-1])
