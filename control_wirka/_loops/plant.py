@@ -94,11 +94,9 @@ class ModelPlant(Plant):
         return feedback(self.model, controller.decomposed)
 
     def ill_posed(self, controller: Dense) -> str | None:
-        return (
-            ILL_POSED
-            if abs(1 + np.linalg.eigvals(self.D @ controller.D)).min() <= _SINGULAR
-            else None
-        )
+        gain = self.D @ controller.D
+        singular = gain.any() and abs(1 + np.linalg.eigvals(gain)).min() <= _SINGULAR
+        return ILL_POSED if singular else None
 
 
 def feedback(forward: Dense, back: Dense) -> Dense:

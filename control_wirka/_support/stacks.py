@@ -6,6 +6,7 @@ nodes last, small matrices are handled entry by entry, faster than LAPACK can be
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,11 @@ def transposed(values: Array) -> Array:
     return values.swapaxes(0, 1)
 
 
+@cache
 def identity(size: int) -> Array:
-    return np.eye(size)[:, :, None]
+    eye = np.eye(size)[:, :, None]
+    eye.flags.writeable = False
+    return eye
 
 
 def times(first: Array, *others: Array) -> Array:
@@ -40,12 +44,10 @@ def times(first: Array, *others: Array) -> Array:
         elif len(second) == 1 or first.shape[0] * second.shape[0] * second.shape[1] <= _BY_ENTRY:
             total = first[:, :1] * second[0]
             for k in range(1, len(second)):
-                total = total + first[:, k, None] * second[k]
+                total += first[:, k, None] * second[k]
             first = total
         else:
-            first = nodes_last(
-                np.matmul(*(np.ascontiguousarray(by_node(x)) for x in (first, second)))
-            )
+            first = nodes_last(by_node(first).copy() @ by_node(second).copy())
     return first
 
 
@@ -69,11 +71,12 @@ def inverse(values: Array) -> Array:
 def lengths(values: Array, axis: int | tuple[int, int] = (0, 1)) -> Array:
     """Euclidean lengths along the axes, whatever the gain."""
     sizes = abs(values)
-    if np.prod(np.take(values.shape, axis)) == 1:
+    if (len(values) * values.shape[1] if axis == (0, 1) else values.shape[axis]) == 1:  # type: ignore[index]
         return sizes.squeeze(axis)
     unit = sizes.max(initial=0) or 1.0
     sizes /= unit
-    return unit * np.sqrt((sizes * sizes).sum(axis=axis))
+    sizes *= sizes
+    return unit * np.sqrt(sizes.sum(axis=axis))
 
 
 def singular_values(values: Array) -> Array:

@@ -29,7 +29,8 @@ def equilibrate(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
     bordered = np.zeros((n + 1, n + 1), order="F")
     for _ in range(3):
         bordered[:n, :n] = A
-        typical = np.median(abs(A).max(axis=1)) or abs(A).max() or 1.0
+        rows = np.sort(abs(A).max(axis=1))
+        typical = (rows[n // 2] + rows[(n - 1) // 2]) / 2 or rows[-1] or 1.0
         b, c = abs(B).max(axis=1), abs(C).max(axis=0)
         bordered[:n, n] = b / (b.max() or 1.0) * typical
         bordered[n, :n] = c / (c.max() or 1.0) * typical
@@ -42,9 +43,10 @@ def equilibrate(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
 
 def levelled(B: Array, C: Array) -> tuple[Array, Array]:
     """Share the gain between B and C, so that neither overflows when it is squared."""
-    if not (B.any() and C.any()):
+    b, c = abs(B).max(initial=0), abs(C).max(initial=0)
+    if not (b and c):
         return B, C
-    level = 2.0 ** np.round((np.log2(abs(B).max()) - np.log2(abs(C).max())) / 2)
+    level = 2.0 ** np.rint((np.log2(b) - np.log2(c)) / 2)
     return B / level, C * level
 
 
