@@ -116,7 +116,12 @@ def stabilises(plant, controller, sign=-1):
 
 
 def peak(sys):
-    return ct.linfnorm(ct.ss(sys))[0]
+    """By SLICOT, which can stop at the feedthrough although a broad hump is higher."""
+    gain, omega = ct.linfnorm(sys := ct.ss(sys))
+    if omega == np.inf and sys.nstates and 0 < gain < np.inf:
+        values = response(sys, abs(sys.poles()).max() * np.geomspace(1e-2, 1e2, 400))
+        return max(gain, la.norm(values, 2, axis=(0, 1)).max())
+    return gain
 
 
 def closed_loops(plant, controller):

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._analysis.gramians import without_cancellation
 from .._optimiser.budget import Budget, Effort, Stop
-from .._optimiser.driver import Result, minimise
-from .._optimiser.point import Point
+from .._optimiser.driver import minimise
 from .._optimiser.specification import Specification
 from .._problem.candidate import Candidate
 from .._problem.problem import Problem
@@ -21,11 +20,7 @@ from .base import Method, Options, Outcome
 from .h2_optima import Found, H2Optima
 from .specifications import attempts, specify
 from .starts import Starts
-from .variations import exchanged, kicked, slowed
 
-# While a bound is missed: the shares of the budget after which unstable poles may move, and after
-# which the best result is varied.
-_BEFORE_CONCEDING, _BEFORE_VARYING = 0.25, 0.55
 _HARMLESS = 0.03  # what a better conditioned realisation may add to the logarithm of the error
 _SLOW_PER_FAST = 5  # the most states that rtol spends on each of a model that max_pole excludes
 
@@ -81,42 +76,24 @@ class Auto(Method):
         return found
 
     def _search(self, specs: Sequence[Specification], order: int, known: list[Candidate]) -> Found:
-        """Run the driver on the starts of each specification in turn, while a bound is missed."""
+        """Run the driver under each specification in turn, while a bound is missed."""
         optima = self._optima.for_starts(specs[0], order)
         budget = Budget.of(self.problem, max(order, 1), self._effort)
-        usable = [spec for spec in specs if order >= 0 or spec.moves_unstable]
-        streams = [Starts(spec, optima, order, budget) for spec in usable]
-
-        def is_wanting(results: list[Result]) -> bool:
-            """Return whether the best misses a bound, or the starts ignore the objective."""
-            return bool(results) and (results[0].rank.missed > 0 or not specs[0].is_error)
-
-        def starts(results: list[Result]) -> Iterator[Point]:
-            for stream in streams:
-                share = _BEFORE_VARYING if stream is streams[-1] else _BEFORE_CONCEDING
-                rest = stream(known + [each.candidate for each in results[:1]], results)
-                for start in rest:
-                    yield start
-                    if is_wanting(results) and budget.share_spent > share:
-                        break
-                if results and not results[0].rank.missed:
+        found: list[Found] = []
+        for spec in specs:
+            starts = Starts(spec, optima, order, budget, known + [x.candidate for x in found])
+            result, stop = minimise(
+                starts, budget, optima.enough(spec, order), spec is not specs[-1]
+            )
+            if result:
+                history = tuple(result.history)
+                found.append(
+                    Found(result.candidate, stop, budget.longest, history, spec.concession)
+                )
+                if not result.rank.missed:
                     break
-            if is_wanting(results):
-                yield from exchanged(results, budget)
-            yield from rest
-            yield from slowed(results, budget) if results else ()
-            yield from kicked(results, budget)
-
-        result, stop = minimise(starts, budget, optima.enough(specs[0], order))
-        if result is None:
-            return Found(streams[0].best_fit(), Stop.LOST)
-        return Found(
-            result.candidate,
-            stop,
-            budget.longest,
-            tuple(result.history),
-            result.point.anchor.spec.concession,
-        )
+        best = min(found, key=lambda each: spec.rank(each.candidate), default=None)
+        return best or Found(starts.best_fit(), Stop.LOST)
 
     def _outcome(self, found: Found) -> Outcome:
         """Put a result into words: why the search ended, and what gave way."""

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._optimiser.budget import Budget
-from .._optimiser.driver import Result, minimise
-from .._optimiser.point import Point
+from .._optimiser.driver import minimise
 from .._problem.candidate import Candidate
 from .._problem.problem import Problem
 from .._problem.sampled import SampledProblem
@@ -130,8 +129,7 @@ class SampledAuto(Auto):
             _carried_over(start, self.problem),
         )
         spec = next(attempts(self._spec, self.options, order))[0 if start.unstable is None else -1]
-        starts = _Given(spec, self._optima, order, budget)
-        result, stop = minimise(lambda results: starts([start], results), budget)
+        result, stop = minimise(Starts(spec, self._optima, order, budget, [start]).given, budget)
         if result is None:
             return None
         return Found(result.candidate, stop, budget.longest, tuple(result.history), spec.concession)
@@ -144,14 +142,6 @@ class SampledAuto(Auto):
     @cached_property
     def _continuous(self) -> Auto:
         return Auto(self.problem.design, replace(self.options, fit_feedthrough=False))
-
-
-class _Given(Starts):
-    """The known models alone."""
-
-    def __call__(self, known: Sequence[Candidate], results: list[Result]) -> Iterator[Point]:
-        for each in known:
-            yield from self._admitted(self._like(each.part, each.unstable or self._unstable))
 
 
 def _peak_ratio(candidate: Candidate) -> float:

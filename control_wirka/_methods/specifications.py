@@ -64,7 +64,7 @@ def attempts(spec: Specification, options: Options, order: int) -> Iterator[list
     problem, given = spec.problem, options.max_pole or np.inf
     free = spec.bounds and problem.loops and problem.unstable.order and not spec.moves_unstable
     moved = [replace(spec, moves_unstable=True, concession="the unstable poles moved")]
-    yield (first := [spec, *(moved if free else [])])
+    yield (first := [spec] * (order >= 0 or spec.moves_unstable) + moved * bool(free))
     if spec.max_pole < given:
         words = "the default max_pole gave way to keep the loop"
         yield [replace(each, max_pole=given, concession=words) for each in first]

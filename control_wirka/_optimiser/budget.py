@@ -14,7 +14,6 @@ from .._support.base import SMALL_STATES
 
 _MOST_STEPS, _FEWEST_STEPS = 170, 40
 _OPERATIONS = 1e10  # of all steps together, which leaves a large problem fewer of them
-_WITHOUT_A_RESULT = 10  # the most budgets for a search that has found nothing stable yet
 
 
 class Stop(Enum):
@@ -50,7 +49,7 @@ class Budget:
     spent: float = 0.0
     longest: int = 0  # the most steps in one descent
     cut_short: bool = False  # whether the user's maxiter ended a descent
-    _limit: float | None = None
+    limit: float = np.inf  # the steps in all, beyond which no descent goes on
 
     @classmethod
     def of(cls, problem: Problem, order: int, effort: Effort) -> Budget:
@@ -74,11 +73,7 @@ class Budget:
     @property
     def is_overdrawn(self) -> bool:
         """Whether even the descents that are under way must end."""
-        return self.spent > (self._limit or _WITHOUT_A_RESULT * self.steps)
-
-    def allow(self, steps: float) -> None:
-        """Let descents go on until this many steps are spent in all."""
-        self._limit = steps
+        return self.spent > self.limit
 
     def charge(self, steps: float = 1.0) -> None:
         self.spent += steps

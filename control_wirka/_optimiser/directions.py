@@ -9,8 +9,8 @@ import numpy as np
 from .._support.base import Array
 from .sections import Sections
 
-_AT_BOUND = 1e-9
 _RIDGE = 1e-12  # keeps a metric definite under a weight of low rank
+_SHARES = np.array([0.5, 0.5, 1]).reshape(3, 1, 1, 1)  # of the two states and b(s) in that metric
 
 
 class Excitation(NamedTuple):
@@ -26,35 +26,20 @@ class Excitation(NamedTuple):
         return cls(s, np.einsum("ikn,jkn->nij", V, V.conj()).real.reshape(len(s), -1), scale)
 
 
-def free_directions(
-    sections: Sections, gradient: Array, excitation: Excitation
-) -> tuple[Array, bool]:
-    """Columns that span the useful steps, each about as long as the model stays linear.
+def free_directions(sections: Sections, excitation: Excitation) -> Array:
+    """Return columns that span the useful steps, each about as long as the model stays linear.
 
-    Left out are steps through a bound that the gradient presses on (the flag says if there
-    is one), and changes of b(s) that c(s) can undo.
+    Changes of b(s) that c(s) can undo are left out.
     """
-    (slow, fast), a, b, width = sections.pole_range, sections.a, sections.b, sections.width
-    da, db = -gradient.reshape(len(a), width)[:, :2].T
-    single = np.arange(len(a)) >= sections.pairs
-    top = sections.pole_range.most_damping(b)
-    on_top = ~single & (a >= top * (1 - _AT_BOUND)) & (da > 0)
-    a_held = on_top | ~single & (a <= 2 * slow * (1 + _AT_BOUND)) & (da < 0)
-    slide = np.where(on_top, b / np.where(b < slow * fast, slow, fast) / top, 0)
-    db, magnitude = db + slide * da, np.where(single, b, np.sqrt(b))
-    b_held = (db > 0) & (magnitude * (1 + _AT_BOUND) >= fast)
-    b_held |= (db < 0) & (magnitude <= slow * (1 + _AT_BOUND))
-
-    blocks = np.zeros((len(a), width, width))
-    blocks[:, 0, 0] = ~(a_held | single)
-    blocks[:, 1, 1] = ~b_held * np.where(single, 1, np.minimum(1, a / magnitude))
-    blocks[:, 0, 1] = slide * blocks[:, 1, 1]
+    k, count, width = sections.pairs, len(sections.a), sections.width
+    blocks = np.zeros((count, width, width))
+    blocks[:k, 0, 0] = blocks[k:, 1, 1] = 1
+    blocks[:k, 1, 1] = np.minimum(1, sections.a[:k] / np.sqrt(sections.b[:k]))
     if width > 2:
         blocks[:, 2:, 2:] = _turns(sections, excitation)
-    diagonal = np.zeros((len(a), width) * 2)
-    diagonal[np.arange(len(a)), :, np.arange(len(a))] = blocks
-    directions = diagonal.reshape(gradient.size, gradient.size)
-    return directions.compress(blocks.any(axis=1).ravel(), axis=1), bool((a_held | b_held).any())
+    diagonal, each = np.zeros((count, width) * 2), np.arange(count)
+    diagonal[each, :, each] = blocks
+    return diagonal.reshape(count * width, -1).compress(blocks.any(axis=1).ravel(), axis=1)
 
 
 def _turns(sections: Sections, excitation: Excitation) -> Array:
@@ -70,26 +55,22 @@ def _turns(sections: Sections, excitation: Excitation) -> Array:
     B = sections.B.reshape(count, -1, 1)
 
     # The squared lengths of the two states, and of b(s) itself, as quadratic forms in (b₀, b₁).
-    first = abs(sections.reciprocals(excitation.s)) ** 2 @ excitation.spectrum
-    first = first.reshape(times_s.shape)
-    second = times_s.swapaxes(1, 2) @ first @ times_s
-    second[k:] = first[k:]
-    speeds = np.stack([np.ones(count), np.maximum(a, np.sqrt(b))], axis=1)
-    plain = np.eye(2 * m) * (speeds[:, :, None] / excitation.scale).reshape(count, 1, -1) ** 2
-    metric = (_relative(first, B) + _relative(second, B)) / 2 + _relative(plain, B)
+    forms, speeds = np.zeros((3, *times_s.shape)), np.ones((count, 2, 1))
+    energies = abs(sections.reciprocals(excitation.s)) ** 2 @ excitation.spectrum
+    forms[:2] = energies.reshape(times_s.shape)
+    forms[1, :k] = times_s[:k].swapaxes(1, 2) @ forms[0, :k] @ times_s[:k]
+    speeds[:, 1, 0] = np.maximum(a, np.sqrt(b))
+    diagonals = forms.reshape(3, count, -1)[..., :: 2 * m + 1]
+    diagonals[2] = (speeds / excitation.scale).reshape(count, -1) ** 2
+    diagonals *= 1 + _RIDGE
+    sizes = B.swapaxes(1, 2) @ forms @ B
+    metric = (forms * (_SHARES / np.where(sizes > 0, sizes, np.inf))).sum(axis=0)
 
     turns = np.zeros(metric.shape)
-    turns[:k, :, 2:] = _complement(np.dstack([B, times_s @ B])[:k], metric[:k])
+    turns[:k, :, 2:] = _complement(np.concatenate([B, times_s @ B], axis=2)[:k], metric[:k])
     if sections.odd:
         turns[k:, :m, 1:m] = _complement(B[k:, :m], metric[k:, :m, :m])
     return turns
-
-
-def _relative(forms: Array, B: Array) -> Array:
-    """Quadratic forms, scaled so that each gives its own B the length one."""
-    forms = forms * (1 + _RIDGE * np.eye(B.shape[1]))
-    sizes = B.swapaxes(1, 2) @ forms @ B
-    return forms / np.where(sizes > 0, sizes, np.inf)
 
 
 def _complement(columns: Array, metric: Array) -> Array:

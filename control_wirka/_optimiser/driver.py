@@ -11,7 +11,7 @@ from .._problem.candidate import Candidate
 from .._support.base import Array
 from .budget import Budget, Stop
 from .point import Point
-from .specification import Rank
+from .specification import LOST, Rank, Specification
 from .sqp import FIRST_DAMPING, descend, merit
 
 _MET = 3e-3  # on nodes that miss the peaks, a bound that is exceeded by less counts as met
@@ -39,6 +39,8 @@ class Patience(NamedTuple):
 
 _UNBOUNDED, _WITHIN = Patience(3, 1.5), Patience(2, 0.25)
 _BEYOND, _FAR_BEYOND = Patience(3, 0.75), Patience(6, 3.0)
+_BEFORE_CONCEDING = Patience(2, 0.25)
+_BLIND = Patience(6, 1.0)  # starts that ignore the objective are alike, and soon agree
 
 
 class Result(NamedTuple):
@@ -49,6 +51,10 @@ class Result(NamedTuple):
     history: list[float]
     pressures: Array
     damping: float = FIRST_DAMPING
+
+    @property
+    def spec(self) -> Specification:
+        return self.point.anchor.spec
 
     @property
     def candidate(self) -> Candidate:
@@ -64,11 +70,6 @@ class Result(NamedTuple):
         """The place of the first bound that is missed, or the number of bounds."""
         return len(self.weights) - int(self.rank.missed)
 
-    @property
-    def is_far_off(self) -> bool:
-        """Whether the first bound is missed by far."""
-        return bool(np.any(self.point.levels[1:2] > _FAR_OFF))
-
     def descended(
         self, weights: Array, tol: float, steps: int, rival: float = np.inf
     ) -> tuple[Result, bool]:
@@ -80,37 +81,47 @@ class Result(NamedTuple):
 
 
 def minimise(
-    starts: Callable[[list[Result]], Iterable[Point]], budget: Budget, enough: float = 0.0
+    starts: Callable[[list[Result]], Iterable[Point | None]],
+    budget: Budget,
+    enough: float = 0.0,
+    can_concede: bool = False,
 ) -> tuple[Result | None, Stop]:
     """Descend from each start in turn. Return the best result, and why the search ended.
 
-    The stream of `starts` may look at the results so far, which are kept with the best first.
-    An objective as low as `enough` ends the search.
+    The stream of `starts` may look at the results so far, which are kept with the best first. It
+    yields None for a start that loses a loop. An objective as low as `enough` ends the search.
+    If the caller `can_concede` something, bounds that are missed end it soon too.
     """
     results: list[Result] = []
     ends: list[Rank] = []
-    stop = None
-    for start in starts(results):
-        found = list(_tightened(start, results))
-        results[:] = sorted(results + found, key=lambda result: result.rank)
-        ends.append(min(result.rank for result in found))
-        if stop := _reason_to_stop(results[0], ends, enough, budget):
+    stop, budget.limit = Stop.STARTS, np.inf
+    for turn, start in enumerate(starts(results)):
+        if start:
+            found = list(_tightened(start, results))
+            results[:] = sorted(results + found, key=lambda result: result.rank)
+            ends.append(min(result.rank for result in found))
+        missed, cost = results[0].rank if results else LOST
+        agreeing, share = _BEFORE_CONCEDING if missed and can_concede else _patience(results)
+        share = max(share, _FOR_A_SECOND * (not turn))
+        budget.limit = (max(share, _FOR_A_SECOND) + _OVERDRAFT) * budget.steps if ends else np.inf
+        reasons = {
+            Stop.NEGLIGIBLE: not missed and np.exp(cost) <= enough,
+            Stop.AGREED: sum(end <= (missed, cost + _SAME) for end in ends) >= agreeing,
+            Stop.BUDGET: budget.share_spent > share,
+        }
+        if any(reasons.values()):
+            stop = max(reasons, key=reasons.__getitem__)
             break
-    return _best_polished(results), Stop.MAXITER if budget.cut_short else stop or Stop.STARTS
+    return _best_polished(results), Stop.MAXITER if budget.cut_short else stop
 
 
-def _reason_to_stop(best: Result, ends: list[Rank], enough: float, budget: Budget) -> Stop | None:
-    missed, cost = best.rank
-    agreeing, share = _BEYOND if missed else _WITHIN if len(best.weights) else _UNBOUNDED
-    if best.is_far_off:
-        agreeing, share = _FAR_BEYOND
-    budget.allow((max(share, _FOR_A_SECOND) + _OVERDRAFT) * budget.steps)
-    if not missed and np.exp(cost) <= enough:
-        return Stop.NEGLIGIBLE
-    if sum(end <= (missed, cost + _SAME) for end in ends) >= agreeing:
-        return Stop.AGREED
-    share = max(share, _FOR_A_SECOND) if len(ends) == 1 else share
-    return Stop.BUDGET if budget.share_spent > share else None
+def _patience(results: list[Result]) -> Patience:
+    """Return how long to search, which is longer the further the best result is from the bounds."""
+    if not results or np.any(results[0].point.levels[1:2] > _FAR_OFF):
+        return _FAR_BEYOND
+    if (best := results[0]).rank.missed:
+        return _BEYOND
+    return _BLIND if not best.spec.is_error else _WITHIN if best.spec.bounds else _UNBOUNDED
 
 
 def _tightened(start: Point, others: list[Result]) -> Iterator[Result]:
@@ -121,10 +132,11 @@ def _tightened(start: Point, others: list[Result]) -> Iterator[Result]:
     """
     weights = np.where(np.arange(len(start.levels) - 1), 1.0, _FIRST_WEIGHT)
     rival = others[0].rank.cost if others and not others[0].rank.missed else np.inf
+    behind = max([_BEHIND, *(others[0].point.levels[1:2] if others else [])])
     yield (last := Result(start, weights, [], weights))
     while True:
         known = np.array([merit(other.point, weights) for other in others])
-        hopeless = min(rival, known.min(initial=np.inf) + _BEHIND * weights.max(initial=1))
+        hopeless = min(rival, known.min(initial=np.inf) + behind * weights.max(initial=1))
         before, (last, _) = last, last.descended(weights, *_SEARCH[start.anchor.spec.p], hopeless)
         yield last
         own = merit(last.point, weights)
@@ -157,7 +169,7 @@ def _best_polished(results: list[Result]) -> Result | None:
 
 def _true_rank(result: Result) -> tuple[float, float, float]:
     """Return the bounds that the true figures miss by more than a hair, at all, and the cost."""
-    levels = result.point.anchor.spec.levels(result.candidate)
+    levels = result.spec.levels(result.candidate)
     nearly = Rank.of(levels, _MET)
     return nearly.missed, Rank.of(levels).missed, nearly.cost
 
@@ -165,11 +177,11 @@ def _true_rank(result: Result) -> tuple[float, float, float]:
 def _polished(result: Result) -> Iterator[Result]:
     """Descend on nodes that lie on the peaks, until the true figures are those on the nodes."""
     yield result
-    spec, budget, missed = result.point.anchor.spec, result.point.anchor.budget, result.rank.missed
+    spec, budget, missed = result.spec, result.point.anchor.budget, result.rank.missed
     held = np.arange(len(result.weights)) < max(1, result.first_missed)
     weights = np.where(held, np.maximum(3 * result.pressures, _FIRST_WEIGHT), 1.0)
     tol, steps = _POLISH[spec.p]
-    budget.allow(budget.spent + _POLISH_WORK * steps)
+    budget.limit = budget.spent + _POLISH_WORK * steps
     if budget.is_tight and spec.p == 2:  # verdicts are dear, so it only restores the bounds
         if _true_rank(result)[1] <= missed:
             return

@@ -19,6 +19,7 @@ from .jacobian import Jacobian
 from .sections import Modes, Sections
 
 _DC, _DC_TOLERANCE = np.zeros(1, complex), 1e-13
+_NEAR_LIMIT = 2.0  # in log a or log b; a limit of the poles further off is left to clipping
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +161,7 @@ class Parameters:
         blocks, start = [], 0
         for sections, _ in self.blocks:
             middle, end = start + sections.count, start + _coefficients(sections)
-            free = free_directions(sections, np.zeros(sections.count), self.frame.excitation)[0]
+            free = free_directions(sections, self.frame.excitation)
             speed = np.sqrt(sections.b)[:, None]
             size = abs(sections.C[:, 0]) / speed + abs(sections.C[:, 1])
             size = np.stack([size * speed, size], axis=1).ravel()[: end - middle]
@@ -175,7 +176,7 @@ class Parameters:
         """Return the range of the poles as linear limits on a step: normals · step ≤ room."""
         blocks, rooms = [], [np.zeros(0)]
         for sections, _ in self.blocks:
-            normals, room = sections.pole_limits()
+            normals, room = sections.pole_limits(_NEAR_LIMIT)
             blocks += [normals, np.zeros((0, _coefficients(sections) - sections.count))]
             rooms.append(room)
         direct = np.zeros((0, self.D.size * self.frame.free_feedthrough))
@@ -221,9 +222,9 @@ def _coefficients(sections: Sections) -> int:
 
 def block_diagonal(*blocks: Array) -> Array:
     """scipy.linalg.block_diag, without its overhead."""
-    whole, row, column = np.zeros(np.sum([block.shape for block in blocks], axis=0)), 0, 0
+    whole = np.zeros([sum(sizes) for sizes in zip(*(block.shape for block in blocks))])
+    rest = whole
     for block in blocks:
-        whole[row : (row := row + block.shape[0]), column : (column := column + block.shape[1])] = (
-            block
-        )
+        rows, columns = block.shape
+        rest[:rows, :columns], rest = block, rest[rows:, columns:]
     return whole

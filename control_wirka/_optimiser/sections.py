@@ -12,6 +12,7 @@ docs/derivations.md derives what follows.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -23,7 +24,6 @@ from .._support.stacks import identity, transposed
 from .jacobian import Jacobian
 
 _DISTINCT = 1e-7  # the relative distance by which a double pole is pulled apart
-_NEAR_LIMIT = 2.0  # in log a or log b; a limit further off is left to clipping
 _LONGEST_STEP = 50.0  # in log a or log b; a longer one could overflow
 
 # The power of s that goes with cᵢ bⱼ, as (i, j), and after derivatives by θ = (a, b), as (θ, i, j).
@@ -39,12 +39,10 @@ class PoleRange(NamedTuple):
     fast: float
 
     def clip(self, a: Array, b: Array) -> tuple[Array, Array]:
-        b = _between(self.slow**2, b, self.fast**2)
-        return _between(2 * self.slow, a, self.most_damping(b)), b
-
-    def most_damping(self, b: Array) -> Array:
-        """The value of a at which a real pole meets a bound."""
-        return np.minimum(b / self.slow + self.slow, b / self.fast + self.fast)
+        """Return the nearest coefficients of s² + a s + b whose roots are in the range."""
+        slow, fast = self
+        b = _between(slow**2, b, fast**2)
+        return _between(2 * slow, a, np.minimum(b / slow + slow, b / fast + fast)), b
 
 
 class Modes(NamedTuple):
@@ -267,19 +265,31 @@ class Sections:
         B = self.B + step[:, 2:].reshape(self.B.shape) if self.width > 2 else self.B
         return Sections(a, b, B, C, self.odd, pole_range)
 
-    def pole_limits(self) -> tuple[Array, Array]:
-        """Return the range of the poles as linear limits on a step: normals · step ≤ room."""
-        (slow, fast), a, b, k = self.pole_range, self.a, self.b, np.arange(len(self.a))
-        pair, one = k < self.pairs, np.ones(len(a))
-        edge = np.where(b < slow * fast, slow, fast)
-        top = b / edge + edge
-        by_a, by_b = [0 * one, 0 * one, -one, one], [one, -one, 0 * one, -b / edge / top]
-        ratios = [fast ** (1 + pair) / b, b / slow ** (1 + pair), a / (2 * slow), top / a]
-        room, normals = np.log(np.maximum(ratios, 1)), np.zeros((4, len(a), len(a), self.width))
-        normals[:, k, k, 0], normals[:, k, k, 1] = by_a, by_b
-        near = room < _NEAR_LIMIT
-        near[2:] &= pair
-        return normals[near].reshape(-1, self.count), room[near]
+    def pole_limits(self, within: float) -> tuple[Array, Array]:
+        """Return the limits of the poles that are this near, as normals · step ≤ room."""
+        (slow, fast), limits = self.pole_range, []
+        for k, (a, b) in enumerate(zip(self.a.tolist(), self.b.tolist())):
+            degree, edge = 1 + (k < self.pairs), slow if b < slow * fast else fast
+            top = b / edge + edge
+            limits += [(fast**degree / b, k, 0, 1), (b / slow**degree, k, 0, -1)]
+            if degree == 2:
+                limits += [(a / (2 * slow), k, -1, 0), (top / a, k, 1, -b / edge / top)]
+        near = [limit for limit in limits if limit[0] < math.exp(within)]
+        normals = np.zeros((len(near), len(self.a), self.width))
+        for normal, (_, k, *slopes) in zip(normals, near):
+            normal[k, :2] = slopes
+        return normals.reshape(-1, self.count), np.log([max(1, limit[0]) for limit in near])
+
+    def with_pair(self, pair: Modes) -> Sections:
+        """Return these sections behind a new one for a pair of poles."""
+        new = Sections.from_modes(pair, self.pole_range)
+        a, b, B, C = (np.concatenate([getattr(new, name), getattr(self, name)]) for name in "abBC")
+        return Sections(a, b, B, C, self.odd, self.pole_range)
+
+    def without(self, k: int) -> Sections:
+        """Return these sections without the pair in place k."""
+        a, b, B, C = (np.delete(getattr(self, name), k, 0) for name in "abBC")
+        return Sections(a, b, B, C, self.odd, self.pole_range)
 
     def with_outputs(self, C: Array) -> Sections:
         return Sections(self.a, self.b, self.B, C, self.odd, self.pole_range)

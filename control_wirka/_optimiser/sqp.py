@@ -18,7 +18,7 @@ from .subproblem import Step, Subproblem
 
 FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-10, 1e12
 _POOR, _FAIR, _GOOD = 0.25, 0.4, 0.6  # shares of the predicted gain
-_LESS, _MORE, _AFTER_FAILURE = 0.35, 2.0, 4.0  # changes of the damping
+_LESS, _MORE, _AFTER_FAILURE = 0.5, 2.0, 4.0  # changes of the damping
 _BITE = 0.03  # of the damping whose cost equals a failed step's predicted gain
 # The most by which an excess is asked to fall, in each of the attempts at one step.
 _FALLS = np.array([2, 1, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001])

@@ -15,7 +15,7 @@ from .readings import Energy
 
 _NEAR = 0.4  # functions this far below their figure's level enter the subproblem
 _SOFTNESS = 1e-2  # the curvature of the penalty, which makes the subproblem strictly convex
-_MOVEMENT = 3.0  # the damping of a change to a peak's response, beside that of the coefficients
+_MOVEMENT = 3.0  # the damping of a change to the objective's response, beside the coefficients'
 _SMOOTH_STEP = 0.4  # the work of a step with no peak to follow
 _FEW_ROWS, _BROKEN = 100, 1e-7
 _RIDGE = 1e-13
@@ -58,7 +58,7 @@ class Subproblem:
         self.basis = basis = parameters.directions(self.reach)
         metric, eye = basis.T @ self._metric @ basis, np.eye(basis.shape[1])
         self._hessian: Array = metric * self._smooth
-        self._damper: Array = eye if self._smooth else eye + _MOVEMENT * metric
+        self._damper: Array = eye + _MOVEMENT * metric
         self._values, self._gradients = self._values_at(point), gradients @ basis
         self._limits = parameters.pole_limits()
         self._multipliers = np.zeros(0)

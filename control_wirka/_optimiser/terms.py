@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,10 +11,11 @@ from typing import ClassVar
 import numpy as np
 
 from .._analysis.measure import Measure
-from .._loops.responses import Response
+from .._loops.responses import Closed, Response
 from .._problem.candidate import Candidate
 from .._support.base import Array
 from .._support.stacks import square_factor, times, transposed
+from .._systems.dense import Dense
 from .nodes import Nodes, Site, Trial
 from .readings import Energy, Peaks
 
@@ -112,6 +114,36 @@ class LoopDistance(LoopTerm):
             return norm_of(trial, Response(E - nodes.full.SP, L, R), 2)
 
         return read
+
+
+@dataclass(frozen=True)
+class LoopReliance(LoopTerm):
+    """How much a loop relies on a `part` A of its controller: the H2 norm of A S P.
+
+    The weighted error, times the `tether`, is added in quadrature. It keeps the gain from running
+    away, which would shrink S P too.
+    """
+
+    part: Dense
+    tether: float
+
+    def value(self, candidate: Candidate) -> float:
+        loop = candidate.loops[self.index]
+        samples, K = loop.comparison_samples, loop.controller(loop.comparison_samples.points)
+        own, full = loop.closed_at(samples.values, K), loop.reference_at(samples.values)
+        responses = self._responses(self.part(samples.points), own, full)
+        return math.hypot(*(samples.norm(each.E) for each in responses))
+
+    def reader(self, candidate: Candidate, nodes: Nodes) -> Reader:
+        A = self.part(nodes.points)
+        return lambda trial: Energy(
+            [(trial, nodes.roots, each) for each in self._responses(A, trial.closed, nodes.full)]
+        )
+
+    def _responses(self, A: Array, own: Closed, full: Closed) -> list[Response]:
+        (E, L, R), tether = own.load(), np.full((1, 1, A.shape[2]), self.tether)
+        error = times(tether, own.K - full.K, full.SP)
+        return [Response(times(A, E), times(A, L), R), Response(error, tether, full.SP)]
 
 
 @dataclass(frozen=True)

@@ -24,5 +24,4 @@ def search_of(spec):
 
 def starts_of(spec, order, budget=None):
     """The stream of starts, as the driver takes it."""
-    stream = Starts(spec, H2Optima(spec, QUIET), order, budget or Budget(np.inf, QUIET))
-    return lambda results: stream([], results)
+    return Starts(spec, H2Optima(spec, QUIET), order, budget or Budget(np.inf, QUIET))

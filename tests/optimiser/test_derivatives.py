@@ -12,7 +12,7 @@ from support import generalised, peak, random_system
 from control_wirka._optimiser.budget import Budget
 from control_wirka._optimiser.parametrisation import Parameters
 from control_wirka._optimiser.point import Point
-from control_wirka._optimiser.terms import LoopDistance
+from control_wirka._optimiser.terms import LoopDistance, LoopReliance
 
 
 def weights(G, sides=2):
@@ -79,10 +79,16 @@ def test_variable_projection_has_this_gradient_and_hessian(shape, sides, order, 
     assert 2 * step @ hessian @ step == approx(bend, rel=1e-4)
 
 
+def reliance(G):
+    spec = specified(G, plant_for(G))
+    return replace(spec, objective=(LoopReliance(0, spec.problem.stable, 0.3),), bounds=())
+
+
 SPECIFICATIONS = {
     "error": lambda G: specified(G, weights(G), p=np.inf, limits={"max_peak": 3.0}),
     "bounds": lambda G: specified(G, plant_for(G)),
     "distance": lambda G: replace(specified(G, plant_for(G)), objective=(LoopDistance(0),)),
+    "reliance": reliance,
     "lft": lambda G: specified(G, general_for(G), p=np.inf),
 }
 

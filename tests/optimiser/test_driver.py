@@ -101,5 +101,7 @@ def test_a_loop_that_every_fit_loses_is_regained():
     plant, full = cw.examples.four_disk(2000)
     spec = specified(full, {"plant": plant})
     assert not stabilises(plant, spec.problem.balanced.truncated(2).to_ss(0))
-    for start in starts_of(spec, 2)([]):
+    starts = list(filter(None, starts_of(spec, 2)([])))
+    assert starts
+    for start in starts:
         assert stabilises(plant, start.anchor.candidate.whole.to_ss(0))

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
+from scipy.optimize import nnls
 
 from ..._support.base import EPS, Array
 from ..._support.stacks import real_rows, transposed
@@ -22,6 +23,7 @@ from .descent import Quadratic
 from .least_squares import Nodes
 
 _CHOLESKY_CONDITION = 1e4  # beyond it the normal equations give way to QR
+_AT_LIMIT = 1e-9
 _RIDGE = 1e-11  # keeps the residues of colliding poles finite
 
 
@@ -134,9 +136,13 @@ class Projection:
         )
 
     def quadratic(self) -> Quadratic:
+        """Return the quadratic model, without steps through a limit that the gradient presses."""
         gradient, hessian = self.derivatives()
-        free, bounded = free_directions(self.sections, gradient, self._frame.excitation)
-        return Quadratic(gradient @ free, free.T @ hessian @ free, free, bounded)
+        free = free_directions(self.sections, self._frame.excitation)
+        normals = self.sections.pole_limits(_AT_LIMIT)[0] @ free
+        if bounded := len(normals) and (pressed := nnls(normals.T, -gradient @ free)[0] > 0).any():
+            free = free @ np.linalg.svd(normals[pressed])[2][pressed.sum() :].T
+        return Quadratic(gradient @ free, free.T @ hessian @ free, free, bool(bounded))
 
     def usefulness(self) -> Array:
         """How much the cost would rise without each pair of poles, the other outputs refitted."""

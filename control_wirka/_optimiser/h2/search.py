@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -275,9 +275,9 @@ class Search:
             return []
         fit, trials = Projection(self.frame, self.squares.base, sections), []
         for new in self._growth.best(fit, 2, 2, sections.pole_range):
-            larger = _with_pair(sections, new)
+            larger = sections.with_pair(new)
             rises = self.fitted(larger).usefulness()[1:]
-            trials.append(_without(larger, 1 + int(np.argmin(rises))))
+            trials.append(larger.without(1 + int(np.argmin(rises))))
         return trials
 
     def widened(self, known: PoleRange, poles: Array) -> PoleRange:
@@ -290,14 +290,3 @@ class Search:
 
 def _agree(found: list[Minimum]) -> bool:
     return found[-1].cost <= _SAME * found[0].cost
-
-
-def _with_pair(sections: Sections, pair: Modes) -> Sections:
-    new = Sections.from_modes(pair, sections.pole_range)
-    a, b, B, C = (np.concatenate([getattr(new, name), getattr(sections, name)]) for name in "abBC")
-    return replace(sections, a=a, b=b, B=B, C=C)
-
-
-def _without(sections: Sections, k: int) -> Sections:
-    a, b, B, C = (np.delete(getattr(sections, name), k, 0) for name in "abBC")
-    return replace(sections, a=a, b=b, B=B, C=C)
