@@ -26,7 +26,7 @@ from .._systems.dense import Dense
 from .._systems.lyapunov import Balanced
 from .._systems.stability import split
 from .h2_optima import H2Optima
-from .variations import exchanged, kicked
+from .variations import exchanged, shaken
 
 _MINIMA, _DISTINCT = 3, 1.01  # of the H2 error that serve as starts, and the least ratio of costs
 _FAR = 3.0  # the logarithm of the first bound's excess
@@ -78,7 +78,7 @@ class Starts:
             yield from islice(filter(None, map(self._point, self._stable_fits(_GAINS))), 1)
         if results and (results[0].rank.missed or not self._spec.is_error):
             yield from exchanges
-        yield from kicked(results)
+        yield from shaken(results)
 
     def given(self, results: list[Result]) -> Iterator[Point]:
         """Yield the known models alone."""

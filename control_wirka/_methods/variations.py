@@ -12,7 +12,7 @@ from .._optimiser.driver import Result
 from .._optimiser.point import Point
 from .._optimiser.regain import regained
 from .._optimiser.sections import Modes
-from .._optimiser.subproblem import Subproblem
+from .._optimiser.sqp import kicked
 
 _EXCHANGES = 6
 _KICKS, _KICK_SIZES = 8, (1.0, 0.3, 0.1)
@@ -44,13 +44,8 @@ def _exchanged(best: Result, turn: int) -> Iterator[Point | None]:
         yield Point.at(spec, start, budget) or regained(spec, start, budget, parent.part)
 
 
-def kicked(results: list[Result]) -> Iterator[Point]:
+def shaken(results: list[Result]) -> Iterator[Point | None]:
     """Yield the best result so far after a random step, as long a one as the loops allow."""
     random = np.random.default_rng(0)
-    for _ in range(_KICKS if results and results[0].point.parameters.can_move else 0):
-        best = results[0]
-        subproblem, budget = Subproblem(best.point, best.weights), best.point.anchor.budget
-        step = subproblem.basis @ random.standard_normal(subproblem.basis.shape[1])
-        moved = (best.point.parameters.moved(size * step) for size in _KICK_SIZES)
-        starts = filter(None, (each.at_dc_gain(subproblem.reach) for each in moved))
-        yield from islice(filter(None, (Point.at(best.spec, each, budget) for each in starts)), 1)
+    for _ in range(_KICKS if results else 0):
+        yield kicked(results[0].point, results[0].weights, _KICK_SIZES, random)

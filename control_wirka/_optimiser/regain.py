@@ -11,13 +11,15 @@ from .budget import Budget
 from .parametrisation import Parameters
 from .point import Point
 from .specification import Specification
-from .sqp import descend
+from .sqp import descend, kicked
 from .terms import LoopReliance
 
 # A fade is the logarithm of the factor by which the aid shrinks.
 _LONGEST_FADE, _SHORTEST_FADE, _LONGER, _SHORTER = 1.2, 1e-3, 4.0, 2.5
 _FAINT = 1e-4  # a loop that is lost without even this share of the aid has a mode out of reach
 _STEPS, _TOL, _WORK = 6, 5e-3, 45
+_KICKS = (0.1, 0.03, 0.01, 0.003)
+_ON_THE_EDGE = 8.0  # the logarithm of the first bound's excess, in a loop that is barely stable
 
 
 def regained(
@@ -34,6 +36,7 @@ def regained(
         return None  # an aid cannot fade out with unstable poles of its own
     aid = (parent or problem.stable) + -start.stable_part()
     share, fade, end = 1.0, _LONGEST_FADE, min(budget.spent + _WORK, budget.limit)
+    found, random = None, np.random.default_rng(0)
     while fade > _SHORTEST_FADE and share > _FAINT and budget.spent < end:
         less = share * np.exp(-fade)
         reliance = tuple(LoopReliance(k, aid, less) for k in range(len(problem.loops)))
@@ -43,7 +46,20 @@ def regained(
             fade /= _SHORTER
             continue
         share, fade = less, min(_LONGER * fade, _LONGEST_FADE)
-        start = descend(point, np.zeros(0), _TOL, _STEPS).last.parameters.regrouped()
-        if point := Point.at(spec, start, budget):
-            return point
-    return None
+        start = _lessened(point, random).parameters.regrouped()
+        found = Point.at(spec, start, budget) or found
+        if found and found.levels[1:2].sum() < _ON_THE_EDGE:
+            break
+    return found
+
+
+def _lessened(point: Point, random: np.random.Generator) -> Point:
+    """Return the end of a short descent, after a kick if the point is a saddle.
+
+    A start lies on one if the controller's channels are decoupled, and it lacks one of them.
+    """
+    none = np.zeros(0)
+    run = descend(point, none, _TOL, _STEPS)
+    if not run.history and (nearby := kicked(point, none, _KICKS, random)):
+        run = descend(nearby, none, _TOL, _STEPS)
+    return run.last

@@ -7,6 +7,7 @@ logarithm of its excess.
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterable
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -84,6 +85,19 @@ def descend(
         if gain < least and not restoring or merit(last.point, last.weights) - _HOPE * gain > rival:
             break
     return Descent(last.point, verified, history, min(last.damping, 1.0), pressures, last.weights)
+
+
+def kicked(
+    point: Point, weights: Array, sizes: Iterable[float], random: np.random.Generator
+) -> Point | None:
+    """Return the point after a random step, of the first size that the specification admits."""
+    if not point.parameters.can_move:
+        return None
+    subproblem, anchor = Subproblem(point, weights), point.anchor
+    step = subproblem.basis @ random.standard_normal(subproblem.basis.shape[1])
+    moved = (point.parameters.moved(size * step).at_dc_gain(subproblem.reach) for size in sizes)
+    points = (Point.at(anchor.spec, each, anchor.budget) for each in moved if each)
+    return next(filter(None, points), None)
 
 
 def _step(subproblem: Subproblem, weights: Array, last: _Move, tol: float) -> _Move | None:
