@@ -21,8 +21,10 @@ _POLISH = {2: (2e-3, 4), np.inf: (2e-4, 60)}
 _POLISH_ROUNDS = (1, 1, 2, 2)  # each has the steps over this number
 _POLISH_WORK = 3  # all rounds together, with their verdicts, over the steps of the first
 _FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
-_HEADWAY, _CLOSE = 0.7, 0.03  # a heavier weight is the last if it leaves this share of the excess
-_SAME = 1e-2  # results whose logarithms are this close have met
+# A heavier weight is the last if it leaves this share of a bound's excess, and this much of it.
+_STUCK_AT_FIRST, _STUCK = (0.9, 0.47), (0.7, 0.03)
+_CONCEDED = 1.0  # an excess that no heavier weight is tried on, if something else can give way
+_SAME, _ALIKE = 1e-2, 3e-2  # results have met if their merits, or all their levels, are this close
 _FINALISTS = 2
 _BEHIND = 0.25  # a merit this far above the lowest, for each unit of weight, is given up
 _FOR_A_SECOND = 0.5  # the share of the budget within which a second start is always tried
@@ -38,7 +40,7 @@ class Patience(NamedTuple):
 
 
 _UNBOUNDED, _WITHIN = Patience(3, 1.5), Patience(2, 0.25)
-_BEYOND, _FAR_BEYOND = Patience(3, 0.75), Patience(6, 3.0)
+_BEYOND, _FAR_BEYOND = Patience(3, 0.5), Patience(6, 3.0)
 _BEFORE_CONCEDING = Patience(2, 0.25)
 _BLIND = Patience(6, 1.0)  # starts that ignore the objective are alike, and soon agree
 
@@ -70,6 +72,12 @@ class Result(NamedTuple):
         """The place of the first bound that is missed, or the number of bounds."""
         return len(self.weights) - int(self.rank.missed)
 
+    def has_met(self, other: Result) -> bool:
+        """Return whether two descents have ended in one valley."""
+        own, others = (merit(each.point, self.weights) for each in (self, other))
+        apart = float(abs(self.point.levels - other.point.levels).max())
+        return abs(own - others) < _SAME or apart < _ALIKE
+
     def descended(
         self, weights: Array, tol: float, steps: int, rival: float = np.inf
     ) -> tuple[Result, bool]:
@@ -97,7 +105,7 @@ def minimise(
     stop, budget.limit = Stop.STARTS, np.inf
     for turn, start in enumerate(starts(results)):
         if start:
-            found = list(_tightened(start, results))
+            found = list(_tightened(start, results, can_concede))
             results[:] = sorted(results + found, key=lambda result: result.rank)
             ends.append(min(result.rank for result in found))
         missed, cost = results[0].rank if results else LOST
@@ -124,11 +132,11 @@ def _patience(results: list[Result]) -> Patience:
     return _BLIND if not best.spec.is_error else _WITHIN if best.spec.bounds else _UNBOUNDED
 
 
-def _tightened(start: Point, others: list[Result]) -> Iterator[Result]:
+def _tightened(start: Point, others: list[Result], can_concede: bool) -> Iterator[Result]:
     """Descend with the later bounds as mere costs, then weigh the first missed bound more and more.
 
     Yield the start and the end of each descent. Give up on meeting one of the `others`, on falling
-    behind them, or when a heavier weight makes no headway.
+    behind them, when a heavier weight makes no headway, or far from a bound if one `can_concede`.
     """
     weights = np.where(np.arange(len(start.levels) - 1), 1.0, _FIRST_WEIGHT)
     rival = others[0].rank.cost if others and not others[0].rank.missed else np.inf
@@ -139,15 +147,23 @@ def _tightened(start: Point, others: list[Result]) -> Iterator[Result]:
         hopeless = min(rival, known.min(initial=np.inf) + behind * weights.max(initial=1))
         before, (last, _) = last, last.descended(weights, *_SEARCH[start.anchor.spec.p], hopeless)
         yield last
-        own = merit(last.point, weights)
-        if not last.rank.missed or own > hopeless or np.any(abs(known - own) < _SAME):
+        if not last.rank.missed or merit(last.point, weights) > hopeless:
             return
         k = last.first_missed
-        excess, earlier = last.point.levels[1 + k], before.point.levels[1 + k]
-        pressed = weights[k] > max(before.weights[k], _HEAVIER)
-        if weights[k] >= _HEAVIEST or pressed and excess > max(_HEADWAY * earlier, _CLOSE):
+        if any(map(last.has_met, others)) or weights[k] >= _HEAVIEST or _is_stuck(before, last):
+            return
+        if can_concede and last.point.levels[1 + k] > _CONCEDED:
             return
         weights = _with_weight(weights, k, _HEAVIER * weights[k])
+
+
+def _is_stuck(before: Result, last: Result) -> bool:
+    """Return whether a heavier weight has made too little headway on the bound that it pressed."""
+    if not before.history:
+        return False
+    k = before.first_missed
+    share, least = _STUCK if last.weights[k] > _HEAVIER else _STUCK_AT_FIRST
+    return bool(last.point.levels[1 + k] > max(share * before.point.levels[1 + k], least))
 
 
 def _with_weight(weights: Array, k: int, weight: float) -> Array:
