@@ -54,7 +54,8 @@ class Jacobian(NamedTuple):
 
     def entries(self) -> Array:
         """The derivatives multiplied out, as (coefficient, row, column, node)."""
-        return transposed(self.left)[self.i][:, :, None] * self.right[self.j][:, None]
+        left, right = np.ascontiguousarray(transposed(self.left)), np.ascontiguousarray(self.right)
+        return left[self.i][:, :, None] * right[self.j][:, None]
 
     def slopes(self, E: Array) -> Array:
         """Return Re Jᴴ E, summed over the entries and the nodes."""
