@@ -27,7 +27,7 @@ _CONCEDED = 1.0  # an excess that no heavier weight is tried on, if something el
 _SAME, _ALIKE = 1e-2, 3e-2  # results have met if their merits, or all their levels, are this close
 _FINALISTS = 2
 _BEHIND = 0.25  # a merit this far above the lowest, for each unit of weight, is given up
-_FOR_A_SECOND = 0.5  # the share of the budget within which a second start is always tried
+_FOR_A_SECOND = 0.4  # a second start is always tried if the first took less of the budget
 _OVERDRAFT = 0.5  # and the share for descents that are under way when a search ends
 _FAR_OFF = np.log(1.6)  # an excess over the first bound that is worth a long search
 
@@ -40,7 +40,7 @@ class Patience(NamedTuple):
 
 
 _UNBOUNDED, _WITHIN = Patience(3, 1.5), Patience(2, 0.25)
-_BEYOND, _FAR_BEYOND = Patience(3, 0.5), Patience(6, 3.0)
+_BEYOND, _FAR_BEYOND = Patience(3, 0.4), Patience(6, 3.0)
 _BEFORE_CONCEDING = Patience(2, 0.25)
 _BLIND = Patience(6, 1.0)  # starts that ignore the objective are alike, and soon agree
 
@@ -102,7 +102,7 @@ def minimise(
     """
     results: list[Result] = []
     ends: list[Rank] = []
-    stop, budget.limit = Stop.STARTS, np.inf
+    stop, budget.limit, second = Stop.STARTS, np.inf, budget.share_spent + _FOR_A_SECOND
     for turn, start in enumerate(starts(results)):
         if start:
             found = list(_tightened(start, results, can_concede))
@@ -110,8 +110,8 @@ def minimise(
             ends.append(min(result.rank for result in found))
         missed, cost = results[0].rank if results else LOST
         agreeing, share = _BEFORE_CONCEDING if missed and can_concede else _patience(results)
-        share = max(share, _FOR_A_SECOND * (not turn))
-        budget.limit = (max(share, _FOR_A_SECOND) + _OVERDRAFT) * budget.steps if ends else np.inf
+        share = max(share, second * (not turn))
+        budget.limit = (max(share, second) + _OVERDRAFT) * budget.steps if ends else np.inf
         reasons = {
             Stop.NEGLIGIBLE: not missed and np.exp(cost) <= enough,
             Stop.AGREED: sum(end <= (missed, cost + _SAME) for end in ends) >= agreeing,
