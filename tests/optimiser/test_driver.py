@@ -11,8 +11,10 @@ from scipy.optimize import minimize
 from support import CHAIN, s, stabilises
 
 import control_wirka as cw
+from control_wirka._convert import as_dense
 from control_wirka._optimiser.budget import Budget, Stop
 from control_wirka._optimiser.driver import minimise
+from control_wirka._optimiser.regain import regained
 from control_wirka._optimiser.specification import LOST, Rank
 from control_wirka._optimiser.subproblem import least_distance
 
@@ -95,6 +97,18 @@ def test_more_budget_never_gives_a_worse_rank():
     spec = specified(K, {"plant": P}, limits={"max_peak": 1.01})
     little, much = (spec.rank(run(spec, 2, steps)[0].candidate) for steps in (10, 300))
     assert much <= little._replace(cost=little.cost + 1e-3)
+
+
+def test_a_start_that_lacks_a_decoupled_channel_is_regained():
+    """Without its channel, the integrator stays on the boundary, and no gradient shows the way."""
+    first = ct.ss(4 / (s**2 + 0.4 * s + 9) + 1 / (s + 5))
+    plant = ct.append(ct.ss(1 / (s + 1)), ct.ss(1 / s))
+    spec = specified(ct.append(first, ct.ss(1 / (s + 3))), {"plant": plant})
+    lacking = as_dense(ct.append(first, ct.ss([], [], [], 0)), "sys")
+    start = next(starts_of(spec, 3)._like(lacking, spec.problem.unstable))
+    assert not spec.admits(spec.candidate(start))
+    found = regained(spec, start, Budget(np.inf, QUIET)).anchor.candidate.whole
+    assert ct.feedback(plant, found.to_ss(0)).poles().real.max() < -1e-6
 
 
 def test_a_loop_that_every_fit_loses_is_regained():
