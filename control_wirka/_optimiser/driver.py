@@ -21,15 +21,14 @@ _POLISH = {2: (2e-3, 4), np.inf: (2e-4, 60)}
 _POLISH_ROUNDS = (1, 1, 2, 2)  # each has the steps over this number
 _POLISH_WORK = 3  # all rounds together, with their verdicts, over the steps of the first
 _FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
+_FAR_OFF = np.log(1.6)  # an excess that calls for another start, more than for a heavier weight
 # A heavier weight is the last if it leaves this share of a bound's excess, and this much of it.
-_STUCK_AT_FIRST, _STUCK = (0.9, 0.47), (0.7, 0.03)
-_CONCEDED = 1.0  # an excess that no heavier weight is tried on, if something else can give way
+_STUCK_AT_FIRST, _STUCK = (0.9, _FAR_OFF), (0.7, 0.03)
 _SAME, _ALIKE = 1e-2, 3e-2  # results have met if their merits, or all their levels, are this close
 _FINALISTS = 2
 _BEHIND = 0.25  # a merit this far above the lowest, for each unit of weight, is given up
 _FOR_A_SECOND = 0.4  # a second start is always tried if the first took less of the budget
 _OVERDRAFT = 0.5  # and the share for descents that are under way when a search ends
-_FAR_OFF = np.log(1.6)  # an excess over the first bound that is worth a long search
 
 
 class Patience(NamedTuple):
@@ -152,7 +151,7 @@ def _tightened(start: Point, others: list[Result], can_concede: bool) -> Iterato
         k = last.first_missed
         if any(map(last.has_met, others)) or weights[k] >= _HEAVIEST or _is_stuck(before, last):
             return
-        if can_concede and last.point.levels[1 + k] > _CONCEDED:
+        if can_concede and last.point.levels[1 + k] > _FAR_OFF:
             return
         weights = _with_weight(weights, k, _HEAVIER * weights[k])
 
