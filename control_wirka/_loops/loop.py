@@ -130,7 +130,9 @@ class Loop:
     def with_notches(self, samples: Samples, closed: Callable[[list[Array]], Closed]) -> Samples:
         """Return the samples with the notches in the rows and columns of this loop's S P resolved.
 
-        With one input or output, a notch is a pole of the controller, or every loop shares it.
+        Only a stable loop with several inputs and outputs needs them. In any other, S P vanishes
+        at the controller's poles, which have samples, or at the plant's zeros, as every loop's
+        does. A measured plant has no response between its samples.
         """
         if self.stable and min(self.controller.shape) > 1 and not len(samples.measured):
             for _ in range(_NOTCH_ROUNDS):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -62,14 +63,20 @@ def attempts(spec: Specification, options: Options, order: int) -> Iterator[list
     Within an attempt, the second specification is for when the first misses a bound.
     """
     problem, given = spec.problem, options.max_pole or np.inf
-    free = spec.bounds and problem.loops and problem.unstable.order and not spec.moves_unstable
-    moved = [replace(spec, moves_unstable=True, concession="the unstable poles moved")]
-    yield (first := [spec] * (order >= 0 or spec.moves_unstable) + moved * bool(free))
+    first = [spec] if order >= 0 or spec.moves_unstable else []
+    if spec.bounds and problem.loops and problem.unstable.order and not spec.moves_unstable:
+        first.append(_conceding(spec, "the unstable poles moved", moves_unstable=True))
+    yield first
     if spec.max_pole < given:
         words = "the default max_pole gave way to keep the loop"
-        yield [replace(each, max_pole=given, concession=words) for each in first]
+        yield [_conceding(each, words, max_pole=given) for each in first]
     if problem.loops and not spec.needs_stable_loops:
         yield [_closest_loop(spec, order)]
+
+
+def _conceding(spec: Specification, words: str, **changes: Any) -> Specification:
+    """Return the specification with some changes, and with the words for them in its concession."""
+    return replace(spec, concession="; ".join(filter(None, [spec.concession, words])), **changes)
 
 
 def _closest_loop(spec: Specification, order: int) -> Specification:

@@ -36,7 +36,7 @@ _GAINS = 0.5 ** np.array([1, 2, 3, 5, 8, 12, 20, 40])
 class Starts:
     """The starts with as many states as `order` stable ones and all the kept poles have.
 
-    The `known` models of that order or a lower one come first.
+    The `known` models, of that order or a lower one, are among the likely starts.
     """
 
     def __init__(
@@ -62,7 +62,8 @@ class Starts:
 
         Those that keep the loops come in two batches, each with the lowest merit first. A likely
         start that is far beyond the bounds waits for the second. Then lost starts are regained,
-        from either batch in turn, between variations of the best result.
+        from either batch in turn, between variations of the best result. If none is, before they
+        or the budget run out, a fit with less gain follows.
         """
         likely, lost = self._judged(self._likely())
         far = [start for start in likely if start.levels[1:2].sum() > _FAR]
@@ -70,12 +71,15 @@ class Starts:
         others, also_lost = self._judged(self._others())
         yield from sorted(far + others, key=_promise)
         exchanges = exchanged(results)
+        weakened = filter(None, map(self._point, self._stable_fits(_GAINS)))
         for start in filter(None, chain(*zip_longest(lost, also_lost))):
-            yield regained(self._spec, start, self._budget)
+            point = regained(self._spec, start, self._budget)
+            in_need = not (point or results) and self._budget.share_spent > 1
+            yield next(weakened, None) if in_need else point
             if results and (results[0].rank.missed or not self._spec.is_error):
                 yield from islice(exchanges, 1)
         if not results:
-            yield from islice(filter(None, map(self._point, self._stable_fits(_GAINS))), 1)
+            yield next(weakened, None)
         if results and (results[0].rank.missed or not self._spec.is_error):
             yield from exchanges
         yield from shaken(results)
@@ -211,9 +215,9 @@ class Starts:
 
 
 def _promise(start: Point) -> float:
-    """Return the merit of a start with every bound as a mere cost.
+    """Return the logarithm of a start's objective, plus those of its excesses if there is a loop.
 
-    Without a loop, a bound is exceeded where the weight is small, so it costs little to meet.
+    Without a loop, an excess lies where the weight is small, and a descent removes it cheaply.
     """
     spec = start.anchor.spec
     return merit(start, np.full(len(spec.bounds), float(spec.needs_stable_loops)))

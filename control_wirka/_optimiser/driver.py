@@ -1,4 +1,7 @@
-"""Descend from a stream of starts, and keep the best result under the bounds."""
+"""Descend from a stream of starts, and keep the best result under the bounds.
+
+Costs, merits and excesses over a bound are all logarithms.
+"""
 
 from __future__ import annotations
 
@@ -22,8 +25,8 @@ _POLISH_ROUNDS = (1, 1, 2, 2)  # each has the steps over this number
 _POLISH_WORK = 3  # all rounds together, with their verdicts, over the steps of the first
 _FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
 _FAR_OFF = np.log(1.6)  # an excess that calls for another start, more than for a heavier weight
-# A heavier weight is the last if it leaves this share of a bound's excess, and this much of it.
-_STUCK_AT_FIRST, _STUCK = (0.9, _FAR_OFF), (0.7, 0.03)
+_CLOSE = np.log(1.03)  # and one that a heavier weight will remove
+_FIRST_HEADWAY, _HEADWAY = 0.9, 0.7  # the most of an excess that a useful heavier weight leaves
 _SAME, _ALIKE = 1e-2, 3e-2  # results have met if their merits, or all their levels, are this close
 _FINALISTS = 2
 _BEHIND = 0.25  # a merit this far above the lowest, for each unit of weight, is given up
@@ -72,7 +75,7 @@ class Result(NamedTuple):
         return len(self.weights) - int(self.rank.missed)
 
     def has_met(self, other: Result) -> bool:
-        """Return whether two descents have ended in one valley."""
+        """Return whether this descent has ended where the other result lies."""
         own, others = (merit(each.point, self.weights) for each in (self, other))
         apart = float(abs(self.point.levels - other.point.levels).max())
         return abs(own - others) < _SAME or apart < _ALIKE
@@ -109,15 +112,15 @@ def minimise(
             ends.append(min(result.rank for result in found))
         missed, cost = results[0].rank if results else LOST
         agreeing, share = _BEFORE_CONCEDING if missed and can_concede else _patience(results)
-        share = max(share, second * (not turn))
+        share = share if turn else max(share, second)
         budget.limit = (max(share, second) + _OVERDRAFT) * budget.steps if ends else np.inf
         reasons = {
             Stop.NEGLIGIBLE: not missed and np.exp(cost) <= enough,
             Stop.AGREED: sum(end <= (missed, cost + _SAME) for end in ends) >= agreeing,
             Stop.BUDGET: budget.share_spent > share,
         }
-        if any(reasons.values()):
-            stop = max(reasons, key=reasons.__getitem__)
+        if holding := [reason for reason, holds in reasons.items() if holds]:
+            stop = holding[0]
             break
     return _best_polished(results), Stop.MAXITER if budget.cut_short else stop
 
@@ -161,7 +164,8 @@ def _is_stuck(before: Result, last: Result) -> bool:
     if not before.history:
         return False
     k = before.first_missed
-    share, least = _STUCK if last.weights[k] > _HEAVIER else _STUCK_AT_FIRST
+    is_first = last.weights[k] <= _HEAVIER
+    share, least = (_FIRST_HEADWAY, _FAR_OFF) if is_first else (_HEADWAY, _CLOSE)
     return bool(last.point.levels[1 + k] > max(share * before.point.levels[1 + k], least))
 
 

@@ -25,7 +25,7 @@ _ON_THE_EDGE = 8.0  # the logarithm of the first bound's excess, in a loop that 
 def regained(
     spec: Specification, start: Parameters, budget: Budget, parent: Dense | None = None
 ) -> Point | None:
-    """Return a point that the specification admits, from a start that it does not, if one is found.
+    """Move a start that loses a loop to a point that keeps them all, or return None.
 
     With all that the start lacks added to it, it is the full controller, or a `parent` that keeps
     the loops. That aid is faded out as fast as the loops allow. After each fade, the same descent

@@ -87,9 +87,10 @@ def margin_flaws(candidate: Candidate, method: str, options: Options) -> Iterato
             worst = max(bound.terms, key=lambda term: term.value(candidate))
             assert isinstance(worst, Ratio)
             plant = f" with plant {bound.terms.index(worst)}" * (len(bound.terms) > 1)
+            given = f", beyond {bound.name}={bound.limit:g}" * (bound.name in options.limits)
             yield Flaw(
                 labels[bound.name],
                 f"method={method!r} at order {candidate.whole.order} {worst.complaint(candidate)}"
-                f"{plant}. Try {shorter}a higher order{cure}.",
+                f"{plant}{given}. Try {shorter}a higher order{cure}.",
                 MarginWarning,
             )

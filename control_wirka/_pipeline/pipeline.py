@@ -118,9 +118,11 @@ class Pipeline:
                 f"Ask for {least} or more."
             )
         if order < least:
+            beside = f", beside the {kept.order} on or beyond the boundary" * (kept.order > 0)
             raise ValueError(
                 f"order {order} is too low for match_dc: the DC gain takes {self._dc_states} "
-                f"stable states. Ask for {least} or more, or let method='fwbt' change D."
+                f"stable state{'s' * (self._dc_states > 1)}{beside}. "
+                f"Ask for {least} or more, or let method='fwbt' change D."
             )
         if self._nu > max(0, order - kept.order):
             raise ValueError(

@@ -182,12 +182,9 @@ class ReductionInfo(Report):
         if len(self.loops) > 1:
             kept = sum(loop.stable for loop in self.loops)
             worst = next(k for k, loop in enumerate(self.loops) if loop is self.loop)
-            rows.append(
-                (
-                    "loops",
-                    f"{kept} of {len(self.loops)} stable; the worst, below, is with plant {worst}",
-                )
-            )
+            figure = "peak ratio" if self.loops[worst].norm is None else "norm"
+            below = f"below is plant {worst}, the worst by {figure}"
+            rows.append(("loops", f"{kept} of {len(self.loops)} stable; {below}"))
         if self.loop is not None:
             rows += [("closed loop", self.loop._title()[0].partition(": ")[2]), *self.loop._rows()]
         return rows

@@ -13,6 +13,7 @@ _SHARED = 1e-7  # the same poles have principal parts this close, relative to th
 _FAINT = 1e-11  # a principal part this small beside the whole response is a rounding error
 _CONVERTED = 1e3 * EPS  # how far a decomposition moves a pole, relative to the fastest
 _CLUSTER = 1e-3  # rounding scatters a repeated pole this far, relative to its scale
+_LONE = 1e-6  # and a resonance this close to the boundary was meant to lie on it
 _CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 
 
@@ -84,8 +85,15 @@ def without_integrators(sys: Dense) -> Array:
 
 
 def antistable(kept: Dense, stable: Dense) -> tuple[Dense, Dense]:
-    """The poles that are clearly beyond the boundary, and those on it with the feedthrough."""
-    scale = slow_scale(kept, stable) if kept.order else 0.0
-    return separate(
-        kept, lambda poles: -kept.time.margin(poles) > _CLUSTER * np.maximum(abs(poles), scale)
-    )
+    """Return the poles that are clearly beyond the boundary, and those on it with the feedthrough.
+
+    Rounding moves an integrator or a repeated pole much further than a lone resonance.
+    """
+    slow = slow_scale(kept, stable) if kept.order else 0.0
+
+    def is_beyond(poles: Array) -> Array:
+        scales = np.maximum(abs(poles), slow)
+        neighbours = abs(poles[:, None] - np.append(poles, 0)) <= 2 * _CLUSTER * scales[:, None]
+        return -kept.time.margin(poles) > np.where(neighbours.sum(1) > 1, _CLUSTER, _LONE) * scales
+
+    return separate(kept, is_beyond)
