@@ -117,8 +117,8 @@ def stabilises(plant, controller, sign=-1):
 
 def peak(sys):
     """By SLICOT, which can stop at the feedthrough although a broad hump is higher."""
-    gain, omega = ct.linfnorm(sys := ct.ss(sys))
-    if omega == np.inf and sys.nstates and 0 < gain < np.inf:
+    gain = ct.linfnorm(sys := ct.ss(sys))[0]
+    if sys.nstates and 0 < gain < 1.001 * la.norm(sys.D, 2):
         values = response(sys, abs(sys.poles()).max() * np.geomspace(1e-2, 1e2, 400))
         return max(gain, la.norm(values, 2, axis=(0, 1)).max())
     return gain

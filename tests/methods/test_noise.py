@@ -72,7 +72,7 @@ def test_at_the_full_order_a_bound_below_one_still_holds():
 
 
 def test_a_bound_that_cannot_be_met_is_a_cost_and_is_named():
-    with pytest.warns(cw.MarginWarning, match="noise") as caught:
+    with pytest.warns(cw.MarginWarning, match="noise.*beyond max_noise=0.01") as caught:
         info = cw.wreduce(K, 3, plant=P, max_noise=0.01, full_output=True)[1]
     assert not any(word in str(caught[0].message) for word in ("peak", "rejection"))
     assert info.unmet == ("max_noise",) and "max_noise=0.01 gave way" in info.reason
@@ -148,3 +148,12 @@ def test_a_controller_with_no_stable_part_is_reduced_too(full):
             Kr, info = reduce(full, order, plant=plant, **options)
             assert Kr.nstates <= order and stabilises(plant, Kr)
             assert info.loop.peak_ratio == approx(peak_ratio(plant, full, Kr), rel=1e-3)
+
+
+@pytest.mark.parametrize("damping", [-1e-3, -1e-5])
+def test_a_barely_unstable_resonance_may_go(damping):
+    plant, lag = ct.ss(1 / (s + 1)), 20 / (s + 10)
+    Kr, info = reduce(ct.ss(lag + 0.05 * s / (s**2 + 2 * damping * s + 1)), 1, plant=plant)
+    assert Kr.nstates == 1 and stabilises(plant, Kr) and info.unmet == ("max_rejection_loss",)
+    with pytest.raises(ValueError, match="too low"):
+        cw.wreduce(ct.ss(lag + 0.05 * s / (s**2 + 1)), 1, plant=plant)

@@ -8,7 +8,7 @@ import pytest
 from optimiser.problems import QUIET, specified, starts_of
 from pytest import approx
 from scipy.optimize import minimize
-from support import CHAIN, s, stabilises
+from support import CHAIN, lqg, random_system, s, stabilises
 
 import control_wirka as cw
 from control_wirka._convert import as_dense
@@ -119,3 +119,15 @@ def test_a_loop_that_every_fit_loses_is_regained():
     assert starts
     for start in starts:
         assert stabilises(plant, start.anchor.candidate.whole.to_ss(0))
+
+
+def test_a_stable_plant_gets_a_weakened_fit_if_regaining_spends_the_budget(monkeypatch):
+    def in_vain(spec, start, budget):
+        budget.charge(45)
+
+    monkeypatch.setattr("control_wirka._methods.starts.regained", in_vain)
+    speeds, drawn = np.random.default_rng(0).uniform(0.5, 3, 4), random_system(0, 8)
+    plant = ct.ss(np.kron(np.diag(speeds), [[-0.002, 1], [-1, -0.002]]), drawn.B, drawn.C, 0)
+    spec = specified(lqg(plant, 100, 100), {"plant": plant})
+    result, _, budget = run(spec, 2, steps=20)
+    assert budget.spent > 45 and stabilises(plant, result.candidate.whole.to_ss(0))
