@@ -26,7 +26,7 @@ _POLISH_WORK = 3  # all rounds together, with their verdicts, over the steps of 
 _FIRST_WEIGHT, _HEAVIER, _HEAVIEST = 4.0, 8.0, 200.0
 _FAR_OFF = np.log(1.6)  # an excess that calls for another start, more than for a heavier weight
 _CLOSE = np.log(1.03)  # and one that a heavier weight will remove
-_FIRST_HEADWAY, _HEADWAY = 0.9, 0.7  # the most of an excess that a useful heavier weight leaves
+_HEADWAY = 0.7  # the most of an excess that a useful heavier weight leaves
 _SAME, _ALIKE = 1e-2, 3e-2  # results have met if their merits, or all their levels, are this close
 _FINALISTS = 2
 _BEHIND = 0.25  # a merit this far above the lowest, for each unit of weight, is given up
@@ -160,13 +160,13 @@ def _tightened(start: Point, others: list[Result], can_concede: bool) -> Iterato
 
 
 def _is_stuck(before: Result, last: Result) -> bool:
-    """Return whether a heavier weight has made too little headway on the bound that it pressed."""
-    if not before.history:
+    """Return whether a heavy weight has made too little headway on the bound that it pressed.
+
+    A light one proves nothing, since the logarithm of a small error holds a descent in place.
+    """
+    if not before.history or last.weights[k := before.first_missed] <= _HEAVIER:
         return False
-    k = before.first_missed
-    is_first = last.weights[k] <= _HEAVIER
-    share, least = (_FIRST_HEADWAY, _FAR_OFF) if is_first else (_HEADWAY, _CLOSE)
-    return bool(last.point.levels[1 + k] > max(share * before.point.levels[1 + k], least))
+    return bool(last.point.levels[1 + k] > max(_HEADWAY * before.point.levels[1 + k], _CLOSE))
 
 
 def _with_weight(weights: Array, k: int, weight: float) -> Array:
