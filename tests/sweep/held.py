@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from plain import Axis, Loop, Model, dead_time, side_by_side
 
-ALIASES = np.arange(-3, 4)
+ALIASES = np.arange(-6, 7)
 
 
 def hold(omega, dt):
