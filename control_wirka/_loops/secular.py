@@ -9,7 +9,7 @@ from .._systems.dense import Dense
 from .._systems.forms import Modal
 
 _MAX_SWEEPS = 150
-_CHUNK = 8  # roots at a time, whose work stays in the cache
+_CHUNK = 32  # roots at a time, whose work stays in the cache
 _APART = 0.1  # a step this long, beside its distance from the real axis, may split a pair
 _SETTLED = 1e-5  # a root's last step, relative to its distance from the stability boundary
 

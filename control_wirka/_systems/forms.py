@@ -23,7 +23,7 @@ from .time import Time
 MODAL_CONDITION = 1e5
 _PROBED, _PROBES = 200, 3  # above so many states, that factor is estimated from so many solves
 _FEW_ROWS = 16  # of a triangle that is solved row by row
-_BLOCK_ENTRIES = 1 << 16  # of a work array that should stay in the cache
+_BLOCK_ENTRIES, _CAUCHY_ENTRIES = 1 << 16, 1 << 14  # of work arrays that should stay in the cache
 
 
 def decompose(A: Array, B: Array, C: Array, time: Time) -> Modal | Schur:
@@ -196,11 +196,9 @@ def back_substitute(T: Array, shifts: Array, x: Array) -> None:
 
 def cauchy_sums(points: Array, poles: Array, residues: Array) -> Array:
     """Σ residues / (point - pole), as (row, point), for residues as (row, pole)."""
-    values, step = (
-        np.empty((len(residues), len(points)), complex),
-        _BLOCK_ENTRIES // (len(poles) + 1) + 1,
-    )
+    values = np.empty((len(residues), len(points)), complex)
+    step = _CAUCHY_ENTRIES // (len(poles) + 1) + 1
     for start in range(0, len(points), step):
-        cauchy = points[start : start + step] - poles[:, None]
-        values[:, start : start + step] = residues @ np.reciprocal(cauchy, out=cauchy)
+        cauchy = points[start : start + step, None] - poles
+        values[:, start : start + step] = residues @ np.reciprocal(cauchy, out=cauchy).T
     return values
