@@ -120,14 +120,18 @@ def summarise(title, loops):
 
 
 def boeing():
-    """Return the range of the error at order 14 over eight orthogonal bases."""
+    """Return how the error spreads over thirty orthogonal bases, at two orders."""
     full, weighting = problems.boeing()
-    errors = []
-    for seed in range(8):
-        Q = scipy.stats.ortho_group.rvs(full.nstates, random_state=seed)
-        turned = ct.ss(Q.T @ full.A @ Q, Q.T @ full.B, full.C @ Q, 0)
-        errors.append(cw.wreduce(turned, 14, full_output=True, **weighting)[1].h2_error)
-    return [f"Boeing 767 at order 14: errors from {min(errors):.4g} to {max(errors):.4g}"]
+    turns = [scipy.stats.ortho_group.rvs(full.nstates, random_state=seed) for seed in range(30)]
+    turned, lines = [ct.ss(Q.T @ full.A @ Q, Q.T @ full.B, full.C @ Q, 0) for Q in turns], []
+    for order in (14, 16):
+        infos = (cw.wreduce(each, order, full_output=True, **weighting)[1] for each in turned)
+        errors = np.array([info.h2_error for info in infos])
+        lines.append(
+            f"Boeing 767 at order {order}: errors from {errors.min():.4g} to {errors.max():.4g}, "
+            f"{np.sum(errors < 1.01 * errors.min())} of {len(errors)} within 1% of the best"
+        )
+    return lines
 
 
 def flutter():

@@ -126,8 +126,10 @@ class H2Optima:
         negligible = spec.negligible * problem.norm(spec.p)
         if order <= 0 or spec.p != 2 or spec.moves_unstable or not problem.loops:
             return negligible
-        least = self.likely_minima(order)[0].parameters.stable_part()
-        return max(negligible, _AS_GOOD * problem.error(least))
+        least = self.likely_minima(order)[0]
+        if not (least.converged or least.stalled):  # it may be on a plateau, far above the minimum
+            return negligible
+        return max(negligible, _AS_GOOD * problem.error(least.parameters.stable_part()))
 
     def static_error(self) -> float:
         """Return the smallest error without stable states, or 0 if a free D leaves it open."""

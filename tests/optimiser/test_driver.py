@@ -12,6 +12,7 @@ from support import CHAIN, lqg, random_system, s, stabilises
 
 import control_wirka as cw
 from control_wirka._convert import as_dense
+from control_wirka._methods.h2_optima import H2Optima
 from control_wirka._optimiser.budget import Budget, Stop
 from control_wirka._optimiser.driver import minimise
 from control_wirka._optimiser.regain import regained
@@ -81,6 +82,20 @@ def test_a_bound_that_binds_gives_the_optimum_of_a_general_solver():
     assert found.gain_ratio == approx(0.8, rel=1e-3) and found.gain_ratio <= 0.8
     assert found.h2_error == approx(known.fun**0.5, rel=2e-3)
     assert -found.part.poles[0].real == approx(known.x[1], rel=1e-2)
+
+
+def test_only_a_finished_descent_tells_how_low_the_error_can_go(monkeypatch):
+    spec = specified(K, {"plant": P})
+    optima = H2Optima(spec, QUIET)
+    least = optima.likely_minima(4)[0]
+    error = spec.problem.error(least.parameters.stable_part())
+
+    def enough(converged):
+        ended = replace(least, converged=converged, stalled=False)
+        monkeypatch.setattr(optima, "likely_minima", lambda _: [ended])
+        return optima.enough(spec, 4)
+
+    assert enough(converged=False) < error < enough(converged=True) < 1.05 * error
 
 
 def test_each_reason_to_stop():
