@@ -69,9 +69,9 @@ def inverse(values: Array) -> Array:
 
 
 def lengths(values: Array, axis: int | tuple[int, int] = (0, 1)) -> Array:
-    """Euclidean lengths along the axes, whatever the gain."""
-    sizes = abs(values)
-    if (len(values) * values.shape[1] if axis == (0, 1) else values.shape[axis]) == 1:  # type: ignore[index]
+    """Return the Euclidean lengths along the axes, without overflow at any gain."""
+    sizes, axes = abs(values), axis if isinstance(axis, tuple) else (axis,)
+    if all(values.shape[k] == 1 for k in axes):
         return sizes.squeeze(axis)
     unit = sizes.max(initial=0) or 1.0
     sizes /= unit
